@@ -1,0 +1,18 @@
+"""What stscale raises and warns about."""
+
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The data, settings or paths given cannot be used. The message names the cause and the remedy."""
+
+
+class StscaleWarning(UserWarning):
+    """A result was produced, but there is a stated reason to doubt it."""
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """List the first few of many names for a one-line message."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

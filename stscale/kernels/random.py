@@ -1,0 +1,137 @@
+"""Counter-based random numbers: each is a pure function of (seed, purpose, location, time, draw).
+
+Nothing is carried from one number to the next, so results cannot depend on how work is split or retried.
+"""
+
+import hashlib
+
+import numpy as np
+from numpy import float32, int32, uint32, uint64
+
+from stscale.kernels import inlined, kernel
+
+# Least-squares fits, highest power first. Together they give normal quantiles to about 1e-6.
+_LOG = (-0.10008915, 0.16036466, -0.17208998, 0.19920461, -0.24974647, 0.33334496, -0.50000276, 0.99999997)
+_CENTRE = (
+    4.84390735e-07, -4.48625063e-06, -6.19927346e-06, 3.07180927e-04,
+    -1.77306860e-03, -5.90571078e-03, 3.48802706e-01, 2.12331309e00,
+)  # fmt: skip
+_TAIL = (
+    -2.56665985e-04, 7.82917814e-04, -1.05980584e-03, 1.44155725e-03,
+    -2.87107590e-03, 4.65565115e-03, 1.42462898e00, 4.71708845e00,
+)  # fmt: skip
+_ROOT_HALF_BITS = 0x3F3504F3
+
+
+def stream(*labels: int | str) -> np.uint64:
+    """The key of the stream named by a seed and any labels, such as a purpose, a year and a chain."""
+    digest = hashlib.blake2b("/".join(map(str, labels)).encode(), digest_size=8).digest()
+    return uint64(int.from_bytes(digest, "little"))
+
+
+def generator(*labels: int | str) -> np.random.Generator:
+    """A NumPy generator on a named stream, for the few scalars that a sweep needs."""
+    return np.random.Generator(np.random.Philox(key=int(stream(*labels))))
+
+
+def location_keys(lonlat: np.ndarray) -> np.ndarray:
+    """One key per (lon, lat) row, equal for places that agree to a millionth of a degree."""
+    micro = np.rint((lonlat + np.array([360.0, 90.0])) * 1e6).astype(uint64)
+    return micro[:, 0] << uint64(32) | micro[:, 1]
+
+
+def normals(key: np.uint64, rows: int, columns: int) -> np.ndarray:
+    """A float32 matrix of standard normals from one stream."""
+    out = np.empty((rows, 1, columns), float32)
+    ones = np.ones(max(rows, columns), float32)
+    fill_normals(out, key, np.arange(rows, dtype=uint64), 0, 0, ones, ones)
+    return out[:, 0]
+
+
+@kernel
+def fill_normals(
+    out: np.ndarray,
+    key: np.uint64,
+    locations: np.ndarray,
+    first_time: int,
+    first_draw: int,
+    location_sd: np.ndarray,
+    draw_sd: np.ndarray,
+) -> None:
+    """Fill float32 `out` (location, time, draw) with normals of SD `location_sd * draw_sd`."""
+    places, times, draws = out.shape
+    counters, scale = np.empty(draws, uint32), np.empty(times * draws, float32)
+    for draw in range(draws):
+        counters[draw] = uint32(_mix(uint64(first_draw + draw + 1)))
+        for time in range(times):
+            scale[time * draws + draw] = draw_sd[draw]
+    bits, rows = np.empty((times, draws), uint32), out.reshape(places, times * draws)
+    for place in range(places):
+        place_key = _mix(_mix(locations[place]) + key)
+        for time in range(times):
+            row_key = _mix(place_key + uint64(first_time + time) * uint64(0x9E3779B97F4A7C15))
+            low, high = uint32(row_key), uint32(row_key >> uint64(32))
+            for draw in range(draws):
+                bits[time, draw] = _scramble(counters[draw], low, high)
+        to_normals(bits.reshape(-1), rows[place])
+        sd = location_sd[place]
+        for i in range(times * draws):
+            rows[place, i] *= sd * scale[i]
+
+
+@kernel
+def to_normals(bits: np.ndarray, out: np.ndarray) -> None:
+    """A normal deviate from each 32 random bits: one gives the sign, 31 the two-sided tail probability.
+
+    Branch-free, after the form of Giles (2011): x = 1 - probability, times a polynomial in
+    w = -log(1 - x^2), or in its root in the tails. The largest value is 6.3. Two short loops keep the
+    processor busier than one long one.
+    """
+    for i in range(len(bits)):
+        tail = _tail_probability(bits[i])
+        out[i] = -_log(tail * (float32(2) - tail))
+    for i in range(len(bits)):
+        w = out[i]
+        centre = _polynomial(_CENTRE, w - float32(2.5))
+        far = _polynomial(_TAIL, np.sqrt(abs(w)) - float32(3.5))
+        size = (centre if w < float32(5) else far) * (float32(1) - _tail_probability(bits[i]))
+        out[i] = size if uint32(bits[i] & uint32(1)) else -size
+
+
+@inlined
+def _mix(x: np.uint64) -> np.uint64:
+    """A 64-bit bijection with full avalanche (the constants are those of Steele, Lea and Flood 2014)."""
+    x = (x ^ (x >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return x ^ (x >> uint64(31))
+
+
+@inlined
+def _scramble(counter: np.uint32, low: np.uint32, high: np.uint32) -> np.uint32:
+    """Three keyed multiply-and-shift rounds. Each cast keeps the loop in 32-bit lanes."""
+    x = uint32(uint32(counter ^ low) * uint32(0x9E3779B1))
+    x = uint32(uint32(uint32(x ^ (x >> uint32(15))) + high) * uint32(0x85EBCA6B))
+    x = uint32(uint32(x ^ (x >> uint32(13))) * uint32(0xC2B2AE35))
+    return uint32(x ^ (x >> uint32(16)))
+
+
+@inlined
+def _tail_probability(bits: np.uint32) -> np.float32:
+    return (float32(int32(bits >> uint32(1))) + float32(0.5)) * float32(2.0**-31)
+
+
+@inlined
+def _log(x: np.float32) -> np.float32:
+    """The natural logarithm from a float's own bits, because the C library's does not vectorise."""
+    bits = float32(x).view(int32)
+    exponent = int32(int32(bits - int32(_ROOT_HALF_BITS)) >> int32(23))
+    fraction = int32(bits - int32(exponent << int32(23))).view(float32) - float32(1)
+    return float32(exponent) * float32(0.6931471805599453) + fraction * _polynomial(_LOG, fraction)
+
+
+@inlined
+def _polynomial(c: tuple[float, ...], x: np.float32) -> np.float32:
+    square = x * x
+    high = (float32(c[0]) * x + float32(c[1])) * square + (float32(c[2]) * x + float32(c[3]))
+    low = (float32(c[4]) * x + float32(c[5])) * square + (float32(c[6]) * x + float32(c[7]))
+    return high * (square * square) + low

@@ -1,0 +1,1 @@
+"""Distances, grids, covariances and kriging. Arrays in, arrays out."""

@@ -1,0 +1,24 @@
+"""Isotropic covariances, as functions of distance in km."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+Covariance = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Matern:
+    """With h = decay * distance: exp(-h), (1 + h) exp(-h) or (1 + h + h^2 / 3) exp(-h), times the variance."""
+
+    decay: float
+    smoothness: float = 0.5
+    variance: float = 1.0
+
+    def __call__(self, km: np.ndarray) -> np.ndarray:
+        h = self.decay * km
+        falling = self.variance * np.exp(-h)
+        if self.smoothness == 0.5:
+            return falling
+        return falling * {1.5: lambda: 1 + h, 2.5: lambda: 1 + h + h * h / 3}[self.smoothness]()

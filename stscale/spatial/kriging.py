@@ -1,0 +1,82 @@
+"""Simple kriging from a few well-chosen sites per target.
+
+Each target picks its own sites, so a map has no seams and does not depend on how it is tiled.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from stscale.kernels.kriging import greedy_weights, spacing
+from stscale.spatial.covariance import Covariance
+
+NEIGHBOURS = 40
+CANDIDATES = 128
+_ROWS = 512
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The sites worth considering for each target. One search serves any number of covariances.
+
+    These are all the near sites and a thinning set of far ones: distance is measured in units of the
+    area that a site speaks for. The nearest alone would all lie in one city.
+    """
+
+    sites: np.ndarray
+    """(site) the numbers of the sites that are a candidate of any target."""
+    between_km: np.ndarray
+    """(site, site)"""
+    index: np.ndarray
+    """(target, candidate) positions in `sites`."""
+    km: np.ndarray
+    """(target, candidate)"""
+
+    @classmethod
+    def find(cls, sites: np.ndarray, targets: np.ndarray, count: int = CANDIDATES) -> "Candidates":
+        """Search `sites` for each of `targets`, both as Cartesian km."""
+        count = min(count, len(sites))
+        index, km = np.empty((len(targets), count), np.int32), np.empty((len(targets), count))
+        reach = (np.minimum(spacing(sites), 3000.0) + 100.0) ** -2
+        for start in range(0, len(targets), _ROWS):
+            rows = slice(start, start + _ROWS)
+            squared = cdist(targets[rows], sites, "sqeuclidean")
+            index[rows] = np.argpartition(squared * reach, count - 1, axis=1)[:, :count]
+            km[rows] = np.sqrt(np.take_along_axis(squared, index[rows], axis=1))
+        used, index = _renumber(index)
+        return cls(used, cdist(sites[used], sites[used]), index, km)
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """Sparse weights from sites to targets, and the SD of what they leave unexplained."""
+
+    sites: np.ndarray
+    """(site) the numbers of the sites that carry weight: the only ones whose values need reading."""
+    index: np.ndarray
+    """(target, neighbour) positions in `sites`."""
+    weights: np.ndarray
+    """(target, neighbour)"""
+    sd: np.ndarray
+    """(target)"""
+
+    @classmethod
+    def solve(cls, candidates: Candidates, covariance: Covariance, neighbours: int = NEIGHBOURS) -> "Kriging":
+        """Weights for a zero-mean field that is known exactly at the sites."""
+        size = min(neighbours, candidates.index.shape[1])
+        index, weights, left = greedy_weights(
+            covariance(candidates.between_km),
+            covariance(candidates.km),
+            candidates.index,
+            float(covariance(np.zeros(1))[0]),
+            size,
+        )
+        used, index = _renumber(index)
+        return cls(candidates.sites[used], index, weights, np.sqrt(left).astype(np.float32))
+
+
+def _renumber(index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct numbers in `index`, and `index` as positions among them."""
+    present = np.bincount(index.ravel()) > 0
+    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - np.int32(1))[index]
