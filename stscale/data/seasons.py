@@ -1,0 +1,45 @@
+"""Daily observations cut into seasons: each calendar year from its first reading to its last."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stscale.data.schema import lonlat
+from stscale.errors import InputError
+
+Calendar = dict[int, pd.DatetimeIndex]
+"""The days of each year's season."""
+
+
+@dataclass(frozen=True)
+class Season:
+    """One year's readings at the sites that reported in it."""
+
+    days: pd.DatetimeIndex
+    lonlat: np.ndarray
+    """(site, 2) degrees"""
+    ozone: np.ndarray
+    """(day, site) ppb, NaN where missing"""
+
+    @classmethod
+    def of(cls, obs: xr.Dataset, year: int) -> "Season":
+        days = calendar(obs)[year]
+        ozone = obs["ozone"].reindex(time=days).values.astype(float)
+        reporting = np.isfinite(ozone).any(axis=0)
+        return cls(days, lonlat(obs)[reporting], ozone[:, reporting])
+
+
+def calendar(obs: xr.Dataset) -> Calendar:
+    """The seasons of the years that have readings."""
+    times = obs.indexes["time"][np.isfinite(obs["ozone"].values).any(axis=1)]
+    if not times.is_normalized:
+        raise InputError("the readings are hourly, and this model needs one a day; give daily 8-hour maxima")
+    by_year = times.groupby(times.year)
+    return {int(year): pd.date_range(days[0], days[-1], unit="ns") for year, days in by_year.items()}
+
+
+def day_number(day: pd.Timestamp | np.datetime64) -> int:
+    """Days since 1900: the time in the keys of random numbers."""
+    return (pd.Timestamp(day) - pd.Timestamp("1900-01-01")).days
