@@ -1,0 +1,71 @@
+"""What every model offers the engine: steps that fit it, and draws from what those steps left."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from stscale.settings import Settings
+
+OBSERVATIONS = "observations"
+POSTERIOR = "posterior"
+
+
+def year_step(year: int) -> str:
+    """The name of the step whose result is all that prediction needs for one year."""
+    return f"years/{year}"
+
+
+@dataclass(frozen=True)
+class Step:
+    """A pure function of the results that it `needs`. Its own result is a checkpoint.
+
+    Arguments may be backed by a store and read on use. Arrays are chunked along their first dimension.
+    """
+
+    name: str
+    function: Callable[..., xr.Dataset]
+    needs: tuple[str, ...] = (OBSERVATIONS,)
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which draws are wanted."""
+
+    draws: int
+    seed: int
+    as_monitor: bool = False
+
+
+class Block(NamedTuple):
+    """Daily ozone at some targets on some days. The array is overwritten by the next block."""
+
+    targets: slice
+    days: slice
+    ozone: np.ndarray
+    """(target, day, draw) float32 ppb, C-contiguous"""
+
+
+class Model(Settings, ABC):
+    """A model's settings, and its mathematics."""
+
+    name: ClassVar[str]
+    probabilistic: ClassVar[bool] = True
+    """False for a model that gives one value and no uncertainty."""
+
+    @abstractmethod
+    def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
+        """The plan of a fit, each step after those it needs. Data that cannot be fitted are refused here.
+
+        It has a `year_step` for each season and, if the model has parameters, a step `POSTERIOR`.
+        """
+
+    @abstractmethod
+    def predict(self, year: xr.Dataset, lonlat: np.ndarray, request: Request) -> Iterator[Block]:
+        """Every day of one season at every target, once, from the result of its `year_step`.
+
+        A target's values must not depend on which other targets are asked for.
+        """

@@ -1,0 +1,41 @@
+"""Models by the names that the command line, study files and stores use."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stscale.errors import InputError
+from stscale.models.base import Model
+from stscale.models.hierarchical_ar import HierarchicalAR
+from stscale.models.idw import IDW
+
+MODELS: dict[str, type[Model]] = {model.name: model for model in (HierarchicalAR, IDW)}  # type: ignore[type-abstract]
+DEFAULT = HierarchicalAR.name
+
+
+def model_class(name: str) -> type[Model]:
+    """The class of the model called `name`."""
+    if name not in MODELS:
+        raise InputError(f"unknown model {name!r}; choose from {', '.join(MODELS)}")
+    return MODELS[name]
+
+
+def as_model(model: Model | str | None, settings: Mapping[str, Any] | None = None) -> Model:
+    """A model as it is, or one made from its name (None for the default) and settings."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, type):
+        raise InputError(f"{model.__name__} is a class; call it, as in {model.__name__}()")
+    return model_class(DEFAULT if model is None else model)(**settings or {})
+
+
+def as_models(names: Sequence[str] | None, settings: Mapping[str, Any]) -> list[Model]:
+    """Models to compare, by default the default one and the baseline. Each takes the settings that it has."""
+    kinds = [model_class(name) for name in names or (DEFAULT, IDW.name)]
+    unclaimed = {
+        key: value for key, value in settings.items() if all(key not in kind.model_fields for kind in kinds)
+    }
+    # The first model refuses those that none has.
+    return [
+        kind(**{key: settings[key] for key in kind.model_fields if key in settings}, **unclaimed)
+        for kind in kinds
+    ]

@@ -1,0 +1,54 @@
+"""Inverse-distance weighting: the baseline that agencies use."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+import pydantic
+import xarray as xr
+from scipy.spatial.distance import cdist
+
+from stscale.data.seasons import Season, calendar
+from stscale.kernels.distance import weigh_nearest
+from stscale.models.base import Block, Model, Request, Step, year_step
+from stscale.spatial.sphere import cartesian
+
+_TARGETS = 512
+
+
+class IDW(Model):
+    """Each day, the mean of the nearest monitors that reported, weighted by distance to the power -`power`.
+
+    It gives one value and no uncertainty.
+    """
+
+    name: ClassVar[str] = "idw"
+    probabilistic: ClassVar[bool] = False
+
+    power: float = pydantic.Field(2.0, ge=0, le=20)
+    neighbours: pydantic.PositiveInt = 8
+
+    def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
+        return [Step(year_step(year), partial(_readings, year=year)) for year in calendar(obs)]
+
+    def predict(self, year: xr.Dataset, lonlat: np.ndarray, request: Request) -> Iterator[Block]:
+        sites, readings = year["position"].values, np.ascontiguousarray(year["ozone"].values)
+        for start in range(0, len(lonlat), _TARGETS):
+            km = cdist(cartesian(lonlat[start : start + _TARGETS]), sites)
+            order = np.argsort(km, axis=1, kind="stable")
+            ozone = weigh_nearest(
+                readings, order, np.take_along_axis(km, order, 1), self.power, self.neighbours
+            )
+            yield Block(slice(start, start + len(km)), slice(0, readings.shape[1]), ozone[:, :, None])
+
+
+def _readings(obs: xr.Dataset, year: int) -> xr.Dataset:
+    season = Season.of(obs, year)
+    return xr.Dataset(
+        {
+            "ozone": (("site", "time"), np.maximum(season.ozone.T, 0)),
+            "position": (("site", "xyz"), cartesian(season.lonlat)),
+        },
+        {"time": season.days},
+    )

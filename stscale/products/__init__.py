@@ -1,0 +1,1 @@
+"""Reductions of daily draws. A product knows no model."""

@@ -1,0 +1,34 @@
+"""Products by the names that the command line and study files use."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from stscale.errors import InputError
+from stscale.products.base import Product
+from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
+
+PRODUCTS: dict[str, Any] = {
+    product.name: product for product in (Series, FourthHighest, DesignValue, SeasonMean, ExceedanceDays)
+}
+
+
+def as_products(products: Sequence[Product | str] | Product | str, **offered: Any) -> tuple[Product, ...]:
+    """Products, each once. Those given by name take whichever of the `offered` settings they have."""
+    settings = {key: value for key, value in offered.items() if value is not None}
+    listed = [products] if isinstance(products, Product | str) else products
+    chosen = tuple(dict.fromkeys(_as_product(product, settings) for product in listed))
+    names = [product.name for product in chosen]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"the products are [{', '.join(names)}]; ask for at least one, and for each once")
+    if {"standard", "threshold"} <= settings.keys():
+        raise InputError("both a standard and a threshold are given; choose one")
+    return chosen
+
+
+def _as_product(product: Product | str, offered: dict[str, Any]) -> Product:
+    if isinstance(product, Product):
+        return product
+    if product not in PRODUCTS:
+        raise InputError(f"unknown product {product!r}; choose from {', '.join(PRODUCTS)}")
+    kind = PRODUCTS[product]
+    return kind(**{key: value for key, value in offered.items() if key in kind.model_fields})
