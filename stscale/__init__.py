@@ -1,0 +1,53 @@
+"""Ozone maps, design values and nonattainment probabilities with honest uncertainty.
+
+The names in `__all__` are the public interface. Every module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stscale.engine.fitting import Fit, fit, open_fit
+    from stscale.engine.observations import read
+    from stscale.engine.predicting import predict
+    from stscale.engine.validating import validate
+    from stscale.errors import InputError, StscaleWarning
+    from stscale.models.hierarchical_ar import HierarchicalAR
+    from stscale.models.idw import IDW
+    from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
+    from stscale.spatial.grids import Grid
+    from stscale.study.demonstration import demo
+    from stscale.study.runner import run
+
+__all__ = [
+    "IDW", "DesignValue", "ExceedanceDays", "Fit", "FourthHighest", "Grid", "HierarchicalAR", "InputError",
+    "SeasonMean", "Series", "StscaleWarning", "demo", "fit", "open_fit", "predict", "read", "run", "validate",
+]  # fmt: skip
+
+# Names are imported on first use, so that `stscale --help` need not wait for NumPy, numba and Dask.
+_HOMES = {
+    "engine.fitting": "Fit fit open_fit",
+    "engine.observations": "read",
+    "engine.predicting": "predict",
+    "engine.validating": "validate",
+    "errors": "InputError StscaleWarning",
+    "models.hierarchical_ar": "HierarchicalAR",
+    "models.idw": "IDW",
+    "products.ozone": "DesignValue ExceedanceDays FourthHighest SeasonMean Series",
+    "spatial.grids": "Grid",
+    "study.demonstration": "demo",
+    "study.runner": "run",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("stscale")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"stscale.{home}"), name)
+    raise AttributeError(f"module 'stscale' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,169 @@
+"""The commands' arguments. Nothing heavy is imported here, so that help is instant."""
+
+import argparse
+import sys
+from typing import Any, NoReturn
+
+import stscale
+from stscale.errors import InputError
+
+MODELS = ("hierarchical-ar", "idw")
+PRODUCTS = ("series", "fourth-highest", "design-value", "season-mean", "exceedance-days")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when an option is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'")
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Let a box begin with a minus sign, which argparse would take for an option."""
+        words = list(sys.argv[1:] if args is None else args)
+        while "--region" in words[:-1]:
+            at = words.index("--region")
+            words[at : at + 2] = [f"--region={words[at + 1]}"]
+        return super().parse_args(words, namespace)
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(f"stscale {stscale.__version__}")
+        parser.exit()
+
+
+def parser() -> argparse.ArgumentParser:
+    """The whole command line."""
+    root = _Parser(prog="stscale", description="Ozone maps and design values, with their uncertainty.")
+    root.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for add in (_demo, _run, _ingest, _fit, _predict, _validate):
+        command = commands.add_parser(add.__name__[1:], help=add.__doc__, description=add.__doc__)
+        add(command)
+        command.add_argument("--overwrite", action="store_true", help="replace output that exists")
+        if add is not _ingest:
+            where = command.add_mutually_exclusive_group()
+            where.add_argument(
+                "--workers", type=int, metavar="N", help="start N worker processes (default: use threads)"
+            )
+            where.add_argument(
+                "--scheduler", metavar="ADDRESS", help="use a Dask scheduler (or set DASK_SCHEDULER_ADDRESS)"
+            )
+            command.add_argument("--quiet", action="store_true", help="show no progress")
+    return root
+
+
+def _demo(command: argparse.ArgumentParser) -> None:
+    """Map simulated monitors, to see the whole job once."""
+    command.add_argument("directory", metavar="DIR", help="where to write")
+
+
+def _run(command: argparse.ArgumentParser) -> None:
+    """Read, fit, predict and validate as a study file says."""
+    command.add_argument("study", metavar="STUDY.toml")
+    command.add_argument("--data", metavar="DIR", help="the folder of the data, in place of the study's")
+    command.add_argument("-o", "--output", metavar="DIR", help="where to write, in place of the study's")
+
+
+def _ingest(command: argparse.ArgumentParser) -> None:
+    """Read monitors' readings into a store."""
+    command.add_argument(
+        "files", nargs="+", metavar="FILE", help="site,date,ozone tables, or EPA's daily files"
+    )
+    command.add_argument("--sites", metavar="FILE", help="a table of site,lon,lat")
+    command.add_argument("--units", help="ppb, ppm or ug/m3, for files that do not say (default: ppb)")
+    command.add_argument("--season", metavar="04-01:09-30", help="the days of each year to keep")
+    command.add_argument("--years", metavar="2009:2013", help="the years to keep")
+    command.add_argument(
+        "--region", help="keep the sites in a GeoJSON file's polygons, or in west,south,east,north"
+    )
+    command.add_argument(
+        "--completeness", type=float, metavar="0.75", help="drop site-years with less of their season"
+    )
+    command.add_argument("-o", "--output", required=True, metavar="obs.zarr")
+
+
+def _fit(command: argparse.ArgumentParser) -> None:
+    """Fit a model to observations."""
+    command.add_argument("observations", metavar="obs.zarr")
+    command.add_argument("--model", metavar="NAME", help=f"{', '.join(MODELS)} (default: {MODELS[0]})")
+    _add_settings(command)
+    _add_seed(command)
+    command.add_argument("-o", "--output", required=True, metavar="fit.zarr")
+
+
+def _predict(command: argparse.ArgumentParser) -> None:
+    """Predict products on a grid or at points."""
+    command.add_argument("fit", metavar="fit.zarr")
+    where = command.add_mutually_exclusive_group(required=True)
+    where.add_argument(
+        "--grid", help="a spacing around the monitors, such as 12km or 0.1deg; or 12US1 or 12US2"
+    )
+    where.add_argument("--at", metavar="points.csv", help="a table of site,lon,lat")
+    command.add_argument("--region", help="mask all but a GeoJSON file's polygons, or west,south,east,north")
+    command.add_argument(
+        "--max-distance",
+        type=float,
+        metavar="KM",
+        help="mask beyond this from any monitor (default: 100 on grids)",
+    )
+    command.add_argument(
+        "--product",
+        action="append",
+        required=True,
+        metavar="NAME",
+        help=f"{', '.join(PRODUCTS)}; repeat for several",
+    )
+    limit = command.add_mutually_exclusive_group()
+    limit.add_argument("--standard", help="1997, 2008 or 2015 (default: 2015)")
+    limit.add_argument(
+        "--threshold", type=float, metavar="PPB", help="a free threshold, in place of a standard"
+    )
+    _add_draws(command)
+    command.add_argument("--as-monitor", action="store_true", help="add measurement error")
+    command.add_argument("--keep-draws", action="store_true", help="store every draw too")
+    _add_seed(command)
+    command.add_argument(
+        "--tile-size", type=int, metavar="N", help="targets in one task; results do not depend on it"
+    )
+    command.add_argument("-o", "--output", required=True, metavar="OUT", help="ends in .zarr, .nc or .csv")
+
+
+def _validate(command: argparse.ArgumentParser) -> None:
+    """Score models on monitors that they were not shown."""
+    command.add_argument("observations", metavar="obs.zarr")
+    command.add_argument(
+        "--model", action="append", metavar="NAME", help=f"repeat for several (default: {MODELS[0]} and idw)"
+    )
+    _add_settings(command)
+    split = command.add_mutually_exclusive_group(required=True)
+    split.add_argument("--holdout", metavar="FILE", help="the ids of the sites to hold out, one to a line")
+    split.add_argument(
+        "--folds", metavar="K|loo", help="hold out every site once, in K groups or one at a time"
+    )
+    _add_draws(command)
+    _add_seed(command)
+    command.add_argument("--json", action="store_true", help="print a list of records")
+    command.add_argument("-o", "--output", metavar="scores.zarr", help="save the scores too")
+
+
+def _add_settings(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a model's setting; repeat for several",
+    )
+
+
+def _add_draws(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--draws", type=int, metavar="N", help="predictive draws (default: 200)")
+
+
+def _add_seed(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)"
+    )

@@ -1,0 +1,87 @@
+"""What each command does with its arguments."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import stscale as ss
+from stscale.data.schema import describe
+from stscale.engine.clusters import Cluster
+from stscale.engine.observations import open_observations
+from stscale.errors import InputError
+from stscale.models.catalogue import as_model, as_models
+from stscale.products.catalogue import as_products
+from stscale.report.text import describe_prediction, describe_scores
+
+
+def demo(options: Namespace) -> None:
+    ss.demo(options.directory, **_pick(options, "workers", "scheduler"), **_manner(options))
+
+
+def run(options: Namespace) -> None:
+    ss.run(options.study, **_pick(options, "data", "output", "workers", "scheduler"), **_manner(options))
+
+
+def ingest(options: Namespace) -> None:
+    filters = _pick(options, "sites", "units", "season", "years", "region", "completeness", "overwrite")
+    print(describe(ss.read(options.files, store=options.output, **filters)))
+    print(f"Wrote {options.output}")
+
+
+def fit(options: Namespace) -> None:
+    model, obs = (
+        as_model(options.model, _settings(options.set)),
+        open_observations(Path(options.observations)),
+    )
+    with _cluster(options):
+        print(ss.fit(obs, model, store=options.output, seed=options.seed, **_manner(options)))
+    print(f"Wrote {options.output}")
+
+
+def predict(options: Namespace) -> None:
+    products = as_products(options.product, **_pick(options, "standard", "threshold"))
+    for given in filter(None, (options.at, options.region)):
+        if Path(given).resolve() == Path(options.output).resolve():
+            raise InputError(f"{options.output} is an input of this command; choose another path")
+    fitted, targets = ss.open_fit(options.fit), options.grid if options.at is None else Path(options.at)
+    chosen = _pick(
+        options, "region", "max_distance", "draws", "as_monitor", "keep_draws", "seed", "tile_size"
+    )
+    with _cluster(options):
+        prediction = ss.predict(fitted, targets, products, store=options.output, **chosen, **_manner(options))
+    print(describe_prediction(prediction))
+    print(f"Wrote {options.output}")
+
+
+def validate(options: Namespace) -> None:
+    models, obs = (
+        as_models(options.model, _settings(options.set)),
+        open_observations(Path(options.observations)),
+    )
+    folds: Any = int(options.folds) if options.folds and options.folds.isdecimal() else options.folds
+    chosen = _pick(options, "holdout", "draws", "seed")
+    with _cluster(options):
+        table = ss.validate(obs, models, folds=folds, store=options.output, **chosen, **_manner(options))
+    print(table.to_json(orient="records", indent=1) if options.json else describe_scores(table))
+
+
+def _pick(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in names}
+
+
+def _manner(options: Namespace) -> dict[str, Any]:
+    return {"overwrite": options.overwrite, "progress": not options.quiet}
+
+
+def _cluster(options: Namespace) -> Any:
+    return Cluster(**_pick(options, "workers", "scheduler")).connect()
+
+
+def _settings(pairs: list[str]) -> dict[str, str | None]:
+    settings = {}
+    for pair in pairs:
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise InputError(f"--set {pair} has no value; write it as KEY=VALUE")
+        settings[key.replace("-", "_")] = None if value.lower() == "none" else value
+    return settings

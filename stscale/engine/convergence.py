@@ -1,0 +1,64 @@
+"""R-hat and effective sample size (Vehtari et al. 2021), and what they mean in plain words."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stscale.errors import some
+
+GOOD_RHAT = 1.01
+GOOD_ESS = 400
+COLUMNS = ("mean", "sd", "2.5%", "97.5%", "r_hat", "ess_bulk", "ess_tail")
+
+
+def summarise(posterior: xr.Dataset) -> pd.DataFrame:
+    """A row for each scalar parameter, such as `rho` or `xi[2019]`."""
+    rows = {}
+    for name, variable in posterior.data_vars.items():
+        others = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+        values = variable.transpose(*others, "chain", "draw").values
+        for index in np.ndindex(values.shape[:-2]):
+            labels = ", ".join(str(variable[dim].values[i]) for dim, i in zip(others, index, strict=True))
+            rows[f"{name}[{labels}]" if labels else str(name)] = _describe(values[index])
+    return pd.DataFrame.from_dict(rows, orient="index", columns=list(COLUMNS)).rename_axis("parameter")
+
+
+def doubts(summary: pd.DataFrame) -> str | None:
+    """What is wrong with the chains, if anything."""
+    size = summary[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
+    problems = []
+    if summary["r_hat"].isna().any():
+        problems.append("R-hat cannot be computed (it needs two chains that move)")
+    if (apart := summary["r_hat"] > GOOD_RHAT).any():
+        problems.append(
+            f"R-hat is above {GOOD_RHAT} for {some(summary.index[apart], 3)} (up to {summary['r_hat'].max():.3f})"
+        )
+    if (few := size < GOOD_ESS).any():
+        problems.append(
+            f"the effective sample size is under {GOOD_ESS} for {some(summary.index[few], 3)} (down to {size.min():.0f})"
+        )
+    if not problems:
+        return None
+    return f"Convergence is poor: {', and '.join(problems)}. Fit again with more draws or chains before relying on it."
+
+
+def verdict(summary: pd.DataFrame) -> str:
+    """One sentence on the chains, good or bad."""
+    size = summary[["ess_bulk", "ess_tail"]].min(axis=None)
+    return doubts(summary) or (
+        f"The chains have converged: R-hat is at most {summary['r_hat'].max():.3f}, and the effective sample size "
+        f"at least {size:,.0f}."
+    )
+
+
+def _describe(draws: np.ndarray) -> list[float]:
+    from arviz_stats.base import array_stats  # takes a second to import, and prediction has no use for it
+
+    return [
+        draws.mean(),
+        draws.std(ddof=1),
+        *np.quantile(draws, [0.025, 0.975]),
+        float(array_stats.rhat(draws)) if len(draws) > 1 else np.nan,
+        float(array_stats.ess(draws, method="bulk")),
+        float(array_stats.ess(draws, method="tail", prob=(0.05, 0.95))),
+    ]

@@ -1,0 +1,144 @@
+"""Fitting a model, and the fit that results."""
+
+import json
+import uuid
+import warnings
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stscale.data import schema
+from stscale.data.seasons import calendar
+from stscale.engine import convergence, steps, stores
+from stscale.engine.running import compute, literal
+from stscale.engine.stores import Output, PathLike
+from stscale.errors import InputError, StscaleWarning, some
+from stscale.models.base import OBSERVATIONS, POSTERIOR, Model, year_step
+from stscale.models.catalogue import as_model
+
+
+class Fit:
+    """A fitted model, from `fit` or `open_fit`.
+
+    Attributes:
+        model: its settings.
+        seed: the seed of its random numbers.
+    """
+
+    def __init__(self, model: Model, seed: int, digest: str, results: Mapping[str, steps.Result]) -> None:
+        self.model, self.seed, self._digest, self._results = model, seed, digest, results
+
+    @cached_property
+    def observations(self) -> xr.Dataset:
+        """The data that were fitted."""
+        return self._load(OBSERVATIONS)
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        """The parameters over `chain` and `draw`, as ArviZ takes them. Empty if the model has none."""
+        return self._load(POSTERIOR) if POSTERIOR in self._results else xr.Dataset()
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's mean, SD, 95% interval, R-hat and effective sample sizes."""
+        return convergence.summarise(self.posterior)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is at most 1.01 and every effective sample size at least 400."""
+        return convergence.doubts(self.summary) is None
+
+    def __repr__(self) -> str:
+        obs = self.observations
+        lines = [
+            f"{self.model.name} fitted to {int(obs['ozone'].count()):,} readings at {obs.sizes['site']:,} sites, "
+            f"in {some(calendar(obs), 12)}"
+        ]
+        for name, fixed in self.posterior.coords.items():
+            if name not in self.posterior.dims:
+                lines.append(
+                    f"{name}: {some(np.atleast_1d(fixed), 12)} {fixed.attrs.get('units', '')}".strip()
+                )
+        if len(self.summary):
+            formats = dict.fromkeys(self.summary.columns, "{:.4f}".format)
+            formats |= {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
+            lines += [
+                self.summary.rename_axis(None).to_string(formatters=formats),
+                convergence.verdict(self.summary),
+            ]
+        return "\n".join(lines)
+
+    def _load(self, name: str) -> xr.Dataset:
+        result = self._results[name]
+        return stores.without_stamp(stores.open_group(result).load()) if isinstance(result, Path) else result
+
+
+def fit(
+    obs: xr.Dataset,
+    model: Model | str | None = None,
+    *,
+    store: PathLike | Output | None = None,
+    seed: int = 0,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Fit:
+    """Fit a model on the active Dask client, or on local threads. Poor convergence gives a warning.
+
+    Args:
+        obs: observations, from `read`.
+        model: a model, or its name. None is the default model.
+        store: a path ending in .zarr. Work is checkpointed there, and an unfinished fit resumes.
+            Without one, the fit is held in memory.
+        seed: the same seed gives the same fit, on any number of workers.
+        overwrite: replace a fit that is in `store`.
+        progress: show progress on standard error.
+    """
+    model, obs, seed = (
+        as_model(model),
+        stores.without_stamp(schema.checked(obs)),
+        whole_number("seed", seed, 0),
+    )
+    plan = model.steps(obs, seed)
+    digest, token = stores.digest_of(obs, model.name, model.model_dump(), seed), uuid.uuid4().hex
+    label = f"Fitting {model.name}" if progress else None
+    if store is None:
+        tasks = steps.in_memory(plan, literal(f"observations-{token}", obs), token)
+        kept = [name for name in (POSTERIOR, *map(year_step, calendar(obs))) if name in tasks]
+        results = compute([tasks[name] for name in kept], label, watch=list(tasks.values()))
+        fitted = Fit(model, seed, digest, {OBSERVATIONS: obs, **dict(zip(kept, results, strict=True))})
+    else:
+        output = Output.of(store, overwrite)
+        if not output.claim(
+            "fit", digest, {"model": model.name, "settings": model.model_dump_json(), "seed": seed}
+        ):
+            compute(list(steps.checkpointed(plan, obs, output.path, token).values()), label)
+            stores.finish(output.path)
+        fitted = open_fit(output.path)
+    if doubts := convergence.doubts(fitted.summary):
+        warnings.warn(doubts, StscaleWarning, stacklevel=2)
+    return fitted
+
+
+def open_fit(path: PathLike) -> Fit:
+    """Open a finished fit."""
+    store = Output.of(path, overwrite=False).path
+    stamp = stores.finished_stamp(store, "fit")
+    groups = [store / OBSERVATIONS, store / POSTERIOR, *store.glob(year_step("*") + "/")]  # type: ignore[arg-type]
+    results = {group.relative_to(store).as_posix(): group for group in groups if group.exists()}
+    return Fit(
+        as_model(stamp["model"], json.loads(stamp["settings"])),
+        stamp["seed"],
+        stamp["stscale_digest"],
+        results,
+    )
+
+
+def whole_number(name: str, value: int, least: int) -> int:
+    """An argument that counts something, checked."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value < 2**63:
+        raise InputError(f"{name} cannot be {value!r}; give a whole number of {least} or more")
+    return int(value)

@@ -1,0 +1,60 @@
+"""Predicting products from a fit."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from stscale.data.regions import Region
+from stscale.engine.fitting import Fit
+from stscale.engine.plans import Plan
+from stscale.engine.stores import Output, PathLike
+from stscale.engine.targets import Places
+from stscale.errors import InputError
+from stscale.products.base import Product
+from stscale.products.catalogue import as_products
+
+
+def predict(
+    fit: Fit,
+    targets: Places,
+    products: Sequence[Product | str] | Product | str,
+    *,
+    region: "Region | None" = None,
+    max_distance: float | None = None,
+    draws: int | None = None,
+    as_monitor: bool = False,
+    keep_draws: bool = False,
+    seed: int = 0,
+    tile_size: int | None = None,
+    store: PathLike | Output | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Predict products at targets. Nothing is computed until the result is used, unless `store` is given.
+
+    A product `p` gives `p_mean`, `p_sd` and `p_quantile`, over `time` or `year` and then `site` or `y, x`.
+
+    Args:
+        fit: from `fit` or `open_fit`.
+        targets: a `Grid`, or a grid's name ("12km", "0.1deg", "12US1"); or points, as a table or a file
+            with `site`, `lon` and `lat`.
+        products: products, or their names.
+        region: a GeoJSON file, a shapely geometry or (west, south, east, north). Targets outside are NaN.
+        max_distance: targets farther than this from every monitor are NaN. By default 100 km on a grid,
+            and no limit at points.
+        draws: how many predictive draws, 200 by default.
+        as_monitor: add measurement error, to predict what a monitor would read.
+        keep_draws: add `p_draws`. Each place's draws are right, but places are not drawn jointly.
+        seed: the same seed gives the same values, whatever the workers, tiles or other targets.
+        tile_size: the number of targets in one task.
+        store: a path ending in .zarr, .nc or .csv. An unfinished one resumes.
+        overwrite: replace what is at `store`.
+        progress: show progress on standard error, when writing to `store`.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"predict needs a fit, not {type(fit).__name__}; make one with fit or open_fit")
+    plan = Plan.of(
+        fit.model, fit.observations, targets, as_products(products), region=region, max_distance=max_distance,
+        draws=draws, as_monitor=as_monitor, keep_draws=keep_draws, seed=seed, tile_size=tile_size,
+    )  # fmt: skip
+    return plan.lazy(fit) if store is None else plan.save(fit, Output.of(store, overwrite), progress)

@@ -1,0 +1,207 @@
+"""Scoring models on monitors that they were not shown."""
+
+import json
+import os
+import uuid
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from stscale.data import schema
+from stscale.data.seasons import calendar
+from stscale.data.sites import read_ids
+from stscale.data.standards import COMPLETE
+from stscale.engine import steps, stores
+from stscale.engine.fitting import whole_number
+from stscale.engine.plans import draws_of
+from stscale.engine.running import compute, literal, task
+from stscale.engine.stores import Output, PathLike
+from stscale.errors import InputError, some
+from stscale.kernels.random import generator
+from stscale.models.base import Model, Request, year_step
+from stscale.models.catalogue import as_model
+from stscale.products.ozone import DesignValue, FourthHighest
+from stscale.products.scores import SCORES, scores, tally
+
+QUANTITIES = ("daily", "fourth-highest", "design-value")
+
+
+class Scored(NamedTuple):
+    """One season at one fold's sites."""
+
+    daily: np.ndarray
+    """The tally of the daily values."""
+    predicted: np.ndarray
+    """(site, draw) fourth-highest values, over the days that the site reported"""
+    observed: np.ndarray
+    """(site) fourth-highest readings, NaN for a site that reported too few days"""
+
+
+def validate(
+    obs: xr.Dataset,
+    models: Sequence[Model | str] | Model | str,
+    *,
+    holdout: PathLike | Iterable[str] | None = None,
+    folds: int | Literal["loo"] | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    store: PathLike | Output | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Fit each model without some sites, predict what those monitors read, and score it.
+
+    Returns a row for each `model` and `quantity` (daily, fourth-highest, design-value) that has cases:
+    their number `n`; `rmse`, `mae`, `bias` and `crps` in ppb; and the `coverage` and mean `width` of 95%
+    intervals. Annual values count where a site reported 75% of the season, and use only its days.
+
+    Args:
+        obs: observations, from `read`.
+        models: models, or their names.
+        holdout: the ids of the sites to hold out, or a file of them.
+        folds: instead, hold out every site once: in this many random groups, or "loo" for one at a time.
+        draws: how many predictive draws, 200 by default.
+        seed: for the folds, the fits and the draws.
+        store: a path ending in .zarr, to save the scores in.
+        overwrite: replace scores that are in `store`.
+        progress: show progress on standard error.
+    """
+    obs, seed = schema.checked(obs), whole_number("seed", seed, 0)
+    chosen = _labelled(
+        [as_model(model) for model in ([models] if isinstance(models, Model | str) else models)]
+    )
+    requests = {
+        label: Request(draws_of(model, draws), seed, as_monitor=True) for label, model in chosen.items()
+    }
+    groups = split_sites(obs, holdout, folds, seed)
+    settings = {label: model.model_dump() for label, model in chosen.items()}
+    digest = stores.digest_of(obs, settings, [group.tolist() for group in groups], draws, seed)
+    output = None if store is None else Output.of(store, overwrite)
+    if output and output.check("validation", digest) == "finished":
+        return (
+            stores.open_group(output.path)
+            .to_dataframe()
+            .reset_index(drop=True)[["model", "quantity", *SCORES]]
+        )
+
+    token = uuid.uuid4().hex
+    whole, scoring, fitting = literal(f"observations-{token}", obs), {}, []
+    for fold, held in enumerate(groups):
+        training, name = _without(held, obs), f"{token}-{fold}"
+        shown = task(f"training-{name}", partial(_without, held), whole)
+        if lost := calendar(obs).keys() - calendar(training).keys():
+            raise InputError(
+                f"only held-out sites have readings in {some(sorted(lost))}; hold out others, or drop the year"
+            )
+        for label, model in chosen.items():
+            tasks = steps.in_memory(model.steps(training, seed), shown, f"{name}-{label}")
+            fitting += tasks.values()
+            for year in calendar(training):
+                score = partial(_score_season, model, requests[label], held)
+                scoring[label, fold, year] = task(
+                    f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)]
+                )
+    results = compute(list(scoring.values()), "Validating" if progress else None, watch=fitting)
+    table = _table(dict(zip(scoring, results, strict=True)))
+    if output:
+        output.claim(
+            "validation", digest, {"settings": json.dumps(settings), "seed": seed, "folds": len(groups)}
+        )
+        stores.write(
+            xr.Dataset({name: ("row", column.to_numpy()) for name, column in table.items()}), output.path
+        )
+        stores.finish(output.path, consolidate=True)
+    return table
+
+
+def split_sites(
+    obs: xr.Dataset, holdout: PathLike | Iterable[str] | None, folds: int | str | None, seed: int
+) -> list[np.ndarray]:
+    """The positions of the sites that each fold holds out."""
+    if (holdout is None) == (folds is None):
+        raise InputError("validation needs sites to hold out; give either a holdout or a number of folds")
+    sites = obs.indexes["site"]
+    if holdout is not None:
+        ids = pd.Index(
+            read_ids(Path(holdout)) if isinstance(holdout, str | os.PathLike) else list(map(str, holdout))
+        )
+        if len(unknown := ids.difference(sites)):
+            raise InputError(
+                f"held-out site {some(unknown)} is not in the observations; check ids and leading zeros"
+            )
+        if not 0 < ids.nunique() < len(sites):
+            raise InputError(
+                f"the holdout has {ids.nunique()} of the {len(sites)} sites; list some and not all"
+            )
+        return [np.flatnonzero(sites.isin(ids))]
+    count = len(sites) if folds == "loo" else whole_number("folds", folds, 2)  # type: ignore[arg-type]
+    if not 2 <= count <= len(sites):
+        raise InputError(f"{len(sites)} sites cannot make {folds} folds; ask for fewer, or add sites")
+    shuffled = generator(seed, "folds").permutation(sites.argsort())
+    return [np.sort(group) for group in np.array_split(shuffled, count)]
+
+
+def _labelled(models: list[Model]) -> dict[str, Model]:
+    """Models by name, with the settings added that tell two of a kind apart."""
+    if not models:
+        raise InputError("no model was given; name at least one")
+    models = list(dict.fromkeys(models))
+    kinds = Counter(model.name for model in models)
+
+    def label(model: Model) -> str:
+        changed = ", ".join(
+            f"{key}={value}" for key, value in model.model_dump(exclude_defaults=True).items()
+        )
+        return f"{model.name}({changed})" if kinds[model.name] > 1 and changed else model.name
+
+    return {label(model): model for model in models}
+
+
+def _without(held: np.ndarray, obs: xr.Dataset) -> xr.Dataset:
+    return obs.drop_isel(site=held)
+
+
+def _score_season(
+    model: Model, request: Request, held: np.ndarray, obs: xr.Dataset, year: xr.Dataset
+) -> Scored:
+    hidden = obs.isel(site=held)
+    readings = np.ascontiguousarray(hidden["ozone"].reindex(time=year["time"].values).values.T, np.float32)
+    predicted, observed = (FourthHighest().reduction(len(held), draws) for draws in (request.draws, 1))
+    observed.add(slice(None), readings[:, :, None])
+    daily = np.zeros(len(SCORES))
+    for targets, days, ozone in model.predict(year, schema.lonlat(hidden), request):
+        daily += tally(ozone, readings[targets, days])
+        ozone[np.isnan(readings[targets, days])] = np.nan
+        predicted.add(targets, ozone)
+    complete = np.isfinite(readings).mean(axis=1) >= COMPLETE
+    return Scored(daily, predicted.result(), np.where(complete, observed.result()[:, 0], np.nan))
+
+
+def _table(results: dict[tuple[str, int, int], Scored]) -> pd.DataFrame:
+    sums = {(label, quantity): np.zeros(len(SCORES)) for label, _, _ in results for quantity in QUANTITIES}
+    for (label, fold, year), scored in results.items():
+        sums[label, "daily"] += scored.daily
+        sums[label, "fourth-highest"] += tally(scored.predicted, scored.observed)
+        three = {
+            each: results[label, fold, each]
+            for each in range(year - 2, year + 1)
+            if (label, fold, each) in results
+        }
+        if len(three) == 3:
+            predicted = DesignValue().combine(
+                {each: season.predicted for each, season in three.items()}, year
+            )
+            observed = DesignValue().combine({each: season.observed for each, season in three.items()}, year)
+            sums[label, "design-value"] += tally(predicted, observed)
+    rows = [
+        {"model": label, "quantity": quantity, **scores(total)}
+        for (label, quantity), total in sums.items()
+        if total[0]
+    ]
+    return pd.DataFrame(rows, columns=["model", "quantity", *SCORES])

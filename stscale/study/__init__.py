@@ -1,0 +1,1 @@
+"""A whole job in one TOML file, run through the public functions."""

@@ -1,0 +1,87 @@
+"""The keys of a study file."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+import pydantic
+
+from stscale.data.tables import read_text
+from stscale.engine.clusters import Cluster
+from stscale.errors import InputError
+from stscale.settings import Settings
+
+
+class Data(Settings):
+    """The arguments of `read`. Every input file is looked for in `folder`, and `files` may be patterns."""
+
+    name: ClassVar[str] = "[data]"
+
+    folder: str = "."
+    files: list[str] | str
+    sites: str | None = None
+    units: str | None = None
+    season: Any = None
+    years: Any = None
+    region: str | list[float] | None = None
+    completeness: float | None = None
+
+
+class Predict(Settings):
+    """The options of `stscale predict`."""
+
+    name: ClassVar[str] = "[predict]"
+
+    grid: str | None = None
+    at: str | None = None
+    products: list[str]
+    standard: str | int | None = None
+    threshold: float | None = None
+    region: str | list[float] | None = None
+    max_distance: float | None = None
+    draws: int | None = None
+    as_monitor: bool = False
+    keep_draws: bool = False
+    tile_size: int | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _one_kind_of_target(self) -> "Predict":
+        if (self.grid is None) == (self.at is None):
+            raise InputError("[predict] needs targets; give either grid or at")
+        return self
+
+
+class Validate(Settings):
+    """The options of `stscale validate`. The study's own model is compared with those named in `models`."""
+
+    name: ClassVar[str] = "[validate]"
+
+    models: list[str] = ["idw"]  # noqa: RUF012
+    holdout: str | None = None
+    folds: int | Literal["loo"] | None = None
+    draws: int | None = None
+
+
+class Study(Settings):
+    """`model` holds a model's `name` and its settings. Paths start from the file's own folder."""
+
+    name: ClassVar[str] = "the study"
+
+    title: str | None = None
+    output: str | None = None
+    seed: pydantic.NonNegativeInt = 0
+    data: Data
+    model: dict[str, Any] = {}  # noqa: RUF012
+    predict: Predict | None = None
+    validation: Validate | None = pydantic.Field(None, alias="validate")
+    cluster: Cluster = Cluster()
+
+    @classmethod
+    def read(cls, path: Path) -> "Study":
+        text = read_text(path)
+        try:
+            return cls(**tomllib.loads(text))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{path} is not valid TOML: {error}; mend that line") from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,128 @@
+"""Running a study. Each stage is skipped if the same inputs have already finished it."""
+
+import glob
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from stscale.data.regions import is_box
+from stscale.data.schema import describe
+from stscale.engine.clusters import Cluster
+from stscale.engine.fitting import fit
+from stscale.engine.observations import read, save_observations
+from stscale.engine.plans import Plan
+from stscale.engine.stores import Output, PathLike
+from stscale.engine.validating import split_sites, validate
+from stscale.errors import InputError
+from stscale.models.catalogue import as_model
+from stscale.products.catalogue import as_products
+from stscale.report.text import describe_prediction, describe_scores
+from stscale.study.file import Study
+
+_STORES = {
+    "observations": "observations.zarr",
+    "fit": "fit.zarr",
+    "prediction": "maps.zarr",
+    "validation": "scores.zarr",
+}
+
+
+def run(
+    study: PathLike,
+    *,
+    data: PathLike | None = None,
+    output: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Path:
+    """Read, fit, predict and validate as a TOML file says, printing each result. Returns the output folder.
+
+    Args:
+        study: the file.
+        data, output: folders to use in place of the file's.
+        workers, scheduler: a cluster to use in place of the file's.
+        overwrite: redo every stage, replacing what is there.
+        progress: show progress on standard error.
+    """
+    path = Path(study).expanduser()
+    plan = Study.read(path)
+    source = Path(data or path.parent / Path(plan.data.folder).expanduser()).expanduser()
+    folder = Output.of(output or path.parent / Path(plan.output or path.stem).expanduser(), overwrite).path
+    stores = {kind: Output(folder / name, overwrite, reuse=True) for kind, name in _STORES.items()}
+    picture = Output(folder / "map.png", overwrite or stores["prediction"].path.exists())
+    cluster = (
+        Cluster(workers=workers, scheduler=scheduler) if workers is not None or scheduler else plan.cluster
+    )
+    settings = dict(plan.model)
+    model = as_model(settings.pop("name", None), settings)
+
+    # Whatever can be refused is refused before anything is written, and so before the long fit.
+    reading = _located(plan.data.model_dump(exclude={"folder", "files"}), source)
+    obs = read(_matching(plan.data.files, source), **reading)
+    model.steps(obs, plan.seed)
+    for kind, store in stores.items():
+        store.check(kind)  # type: ignore[arg-type]
+    if plan.predict:
+        options = _located(plan.predict.model_dump(), source)
+        grid, points = options.pop("grid"), options.pop("at")
+        products = as_products(
+            options.pop("products"), standard=options.pop("standard"), threshold=options.pop("threshold")
+        )
+        prediction = Plan.of(model, obs, grid or points, products, seed=plan.seed, **options)
+        picture.check_file()
+    if plan.validation:
+        scoring = _located(plan.validation.model_dump(), source)
+        rivals = [model, *(as_model(name) for name in scoring.pop("models") if name != model.name)]
+        split_sites(obs, scoring["holdout"], scoring["folds"], plan.seed)
+
+    with cluster.connect():
+        save_observations(obs, stores["observations"])
+        print(describe(obs), end="\n\n")
+        fitted = fit(obs, model, store=stores["fit"], seed=plan.seed, progress=progress)
+        print(fitted, end="\n\n")
+        if plan.predict:
+            maps = prediction.save(fitted, stores["prediction"], progress)
+            print(describe_prediction(maps), end="\n\n")
+            _draw(maps, obs, f"{plan.title or path.stem} ({model.name})", picture)
+        if plan.validation:
+            scores = validate(
+                obs, rivals, seed=plan.seed, store=stores["validation"], progress=progress, **scoring
+            )
+            print(describe_scores(scores), end="\n\n")
+    print(f"Wrote {folder}")
+    return folder
+
+
+def _matching(patterns: list[str] | str, folder: Path) -> list[Path]:
+    files = []
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        exact = folder / Path(pattern).expanduser()
+        found = (
+            [exact]
+            if exact.exists()
+            else sorted(folder / name for name in glob.glob(pattern, root_dir=folder))
+        )  # noqa: PTH207
+        if not found:
+            raise InputError(
+                f"no file matches {exact}; mend the study, or name the data's folder with --data"
+            )
+        files += found
+    return files
+
+
+def _located(options: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The options, with those that name a file turned into paths."""
+    names = [key for key in ("sites", "region", "at", "holdout") if isinstance(options.get(key), str)]
+    return options | {
+        key: folder / Path(options[key]).expanduser() for key in names if not is_box(options[key])
+    }
+
+
+def _draw(maps: xr.Dataset, obs: xr.Dataset, title: str, picture: Output) -> None:
+    from stscale.report.maps import overview  # matplotlib is slow to import
+
+    with picture.replacing() as partial:
+        overview(maps, obs, title).savefig(partial, dpi=110)
