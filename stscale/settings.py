@@ -29,6 +29,4 @@ class Settings(pydantic.BaseModel):
             return f"{owner} needs the setting '{key}'; add it"
         if problem["type"] == "value_error":
             return str(problem["ctx"]["error"])
-        return (
-            f"{owner}: {key}={problem['input']!r} is not allowed; {problem['msg'].replace('Input', 'it', 1)}"
-        )
+        return f"{owner}: {key}={problem['input']!r} is not allowed; {problem['msg'].replace('Input', 'it', 1)}"

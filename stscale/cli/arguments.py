@@ -69,19 +69,13 @@ def _run(command: argparse.ArgumentParser) -> None:
 
 def _ingest(command: argparse.ArgumentParser) -> None:
     """Read monitors' readings into a store."""
-    command.add_argument(
-        "files", nargs="+", metavar="FILE", help="site,date,ozone tables, or EPA's daily files"
-    )
+    command.add_argument("files", nargs="+", metavar="FILE", help="site,date,ozone tables, or EPA's daily files")
     command.add_argument("--sites", metavar="FILE", help="a table of site,lon,lat")
     command.add_argument("--units", help="ppb, ppm or ug/m3, for files that do not say (default: ppb)")
     command.add_argument("--season", metavar="04-01:09-30", help="the days of each year to keep")
     command.add_argument("--years", metavar="2009:2013", help="the years to keep")
-    command.add_argument(
-        "--region", help="keep the sites in a GeoJSON file's polygons, or in west,south,east,north"
-    )
-    command.add_argument(
-        "--completeness", type=float, metavar="0.75", help="drop site-years with less of their season"
-    )
+    command.add_argument("--region", help="keep the sites in a GeoJSON file's polygons, or in west,south,east,north")
+    command.add_argument("--completeness", type=float, metavar="0.75", help="drop site-years with less of their season")
     command.add_argument("-o", "--output", required=True, metavar="obs.zarr")
 
 
@@ -98,36 +92,23 @@ def _predict(command: argparse.ArgumentParser) -> None:
     """Predict products on a grid or at points."""
     command.add_argument("fit", metavar="fit.zarr")
     where = command.add_mutually_exclusive_group(required=True)
-    where.add_argument(
-        "--grid", help="a spacing around the monitors, such as 12km or 0.1deg; or 12US1 or 12US2"
-    )
+    where.add_argument("--grid", help="a spacing around the monitors, such as 12km or 0.1deg; or 12US1 or 12US2")
     where.add_argument("--at", metavar="points.csv", help="a table of site,lon,lat")
     command.add_argument("--region", help="mask all but a GeoJSON file's polygons, or west,south,east,north")
     command.add_argument(
-        "--max-distance",
-        type=float,
-        metavar="KM",
-        help="mask beyond this from any monitor (default: 100 on grids)",
+        "--max-distance", type=float, metavar="KM", help="mask beyond this from any monitor (default: 100 on grids)"
     )
     command.add_argument(
-        "--product",
-        action="append",
-        required=True,
-        metavar="NAME",
-        help=f"{', '.join(PRODUCTS)}; repeat for several",
+        "--product", action="append", required=True, metavar="NAME", help=f"{', '.join(PRODUCTS)}; repeat for several"
     )
     limit = command.add_mutually_exclusive_group()
     limit.add_argument("--standard", help="1997, 2008 or 2015 (default: 2015)")
-    limit.add_argument(
-        "--threshold", type=float, metavar="PPB", help="a free threshold, in place of a standard"
-    )
+    limit.add_argument("--threshold", type=float, metavar="PPB", help="a free threshold, in place of a standard")
     _add_draws(command)
     command.add_argument("--as-monitor", action="store_true", help="add measurement error")
     command.add_argument("--keep-draws", action="store_true", help="store every draw too")
     _add_seed(command)
-    command.add_argument(
-        "--tile-size", type=int, metavar="N", help="targets in one task; results do not depend on it"
-    )
+    command.add_argument("--tile-size", type=int, metavar="N", help="targets in one task; results do not depend on it")
     command.add_argument("-o", "--output", required=True, metavar="OUT", help="ends in .zarr, .nc or .csv")
 
 
@@ -140,9 +121,7 @@ def _validate(command: argparse.ArgumentParser) -> None:
     _add_settings(command)
     split = command.add_mutually_exclusive_group(required=True)
     split.add_argument("--holdout", metavar="FILE", help="the ids of the sites to hold out, one to a line")
-    split.add_argument(
-        "--folds", metavar="K|loo", help="hold out every site once, in K groups or one at a time"
-    )
+    split.add_argument("--folds", metavar="K|loo", help="hold out every site once, in K groups or one at a time")
     _add_draws(command)
     _add_seed(command)
     command.add_argument("--json", action="store_true", help="print a list of records")
@@ -151,11 +130,7 @@ def _validate(command: argparse.ArgumentParser) -> None:
 
 def _add_settings(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="a model's setting; repeat for several",
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="a model's setting; repeat for several"
     )
 
 
@@ -164,6 +139,4 @@ def _add_draws(command: argparse.ArgumentParser) -> None:
 
 
 def _add_seed(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)"
-    )
+    command.add_argument("--seed", type=int, default=0, metavar="N", help="of the random numbers (default: 0)")

@@ -29,10 +29,7 @@ def ingest(options: Namespace) -> None:
 
 
 def fit(options: Namespace) -> None:
-    model, obs = (
-        as_model(options.model, _settings(options.set)),
-        open_observations(Path(options.observations)),
-    )
+    model, obs = (as_model(options.model, _settings(options.set)), open_observations(Path(options.observations)))
     with _cluster(options):
         print(ss.fit(obs, model, store=options.output, seed=options.seed, **_manner(options)))
     print(f"Wrote {options.output}")
@@ -44,9 +41,7 @@ def predict(options: Namespace) -> None:
         if Path(given).resolve() == Path(options.output).resolve():
             raise InputError(f"{options.output} is an input of this command; choose another path")
     fitted, targets = ss.open_fit(options.fit), options.grid if options.at is None else Path(options.at)
-    chosen = _pick(
-        options, "region", "max_distance", "draws", "as_monitor", "keep_draws", "seed", "tile_size"
-    )
+    chosen = _pick(options, "region", "max_distance", "draws", "as_monitor", "keep_draws", "seed", "tile_size")
     with _cluster(options):
         prediction = ss.predict(fitted, targets, products, store=options.output, **chosen, **_manner(options))
     print(describe_prediction(prediction))
@@ -54,10 +49,7 @@ def predict(options: Namespace) -> None:
 
 
 def validate(options: Namespace) -> None:
-    models, obs = (
-        as_models(options.model, _settings(options.set)),
-        open_observations(Path(options.observations)),
-    )
+    models, obs = (as_models(options.model, _settings(options.set)), open_observations(Path(options.observations)))
     folds: Any = int(options.folds) if options.folds and options.folds.isdecimal() else options.folds
     chosen = _pick(options, "holdout", "draws", "seed")
     with _cluster(options):

@@ -27,13 +27,9 @@ class Filters(Settings):
         try:
             first, last = (_month_day(day) for day in (value.split(":") if isinstance(value, str) else value))
         except (TypeError, ValueError):
-            raise InputError(
-                f"season {value!r} is not two days of the year; write it as 04-01:09-30"
-            ) from None
+            raise InputError(f"season {value!r} is not two days of the year; write it as 04-01:09-30") from None
         if first > last:
-            raise InputError(
-                f"season {first}:{last} crosses New Year; a season must lie in one calendar year"
-            )
+            raise InputError(f"season {first}:{last} crosses New Year; a season must lie in one calendar year")
         return first, last
 
     @pydantic.field_validator("years", mode="before")
@@ -67,9 +63,7 @@ class Filters(Settings):
         times = rows["time"].groupby(year)
         possible = (times.transform("max") - times.transform("min")) / step + 1
         share = rows.groupby(["site", year])["ozone"].transform("size") / possible
-        return ledger.drop(
-            rows, share < self.completeness, f"in site-years under {self.completeness:.0%} complete"
-        )
+        return ledger.drop(rows, share < self.completeness, f"in site-years under {self.completeness:.0%} complete")
 
 
 def _month_day(text: str) -> str:

@@ -44,10 +44,7 @@ def _plain(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
 
 def _daily_export(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
     """EPA's "Download Daily Data"."""
-    if (
-        not table.find(_EXPORT_VALUE)
-        and (code := table.select({"code": [_EXPORT_CODE]})["code"]).ne(_OZONE_CODE).any()
-    ):
+    if not table.find(_EXPORT_VALUE) and (code := table.select({"code": [_EXPORT_CODE]})["code"]).ne(_OZONE_CODE).any():
         raise _not_ozone(table, f"parameter {code.iloc[0]}")
     text = table.select(
         {"site": ["Site ID", "AQS_SITE_ID"], "date": ["Date"], "ozone": [_EXPORT_VALUE], "units": ["Units"]},
@@ -62,9 +59,7 @@ def _daily_export(table: Table, units: str | None, ledger: Ledger) -> pd.DataFra
     )
     ledger.rows_read += len(text)
     digits = text["site"].str.replace("-", "")
-    table.refuse(
-        text["site"], ~digits.str.fullmatch(r"[0-9C]{8,9}"), "is not an AQS id; download the file again"
-    )
+    table.refuse(text["site"], ~digits.str.fullmatch(r"[0-9C]{8,9}"), "is not an AQS id; download the file again")
     text["site"] = digits.str.zfill(9)
     rows = _convert(table, text, units, ledger)
     if "percent" not in text or "windows" not in text:
@@ -102,9 +97,7 @@ def _airdata(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
     text = ledger.drop(text, ~text["duration"].str.startswith("8"), "that are not 8-hour means")
     parts = {"state": 2, "county": 3, "number": 4}
     for part, width in parts.items():
-        table.refuse(
-            text[part], ~text[part].str.fullmatch(f"[0-9C]{{1,{width}}}"), "is not part of an AQS id; mend it"
-        )
+        table.refuse(text[part], ~text[part].str.fullmatch(f"[0-9C]{{1,{width}}}"), "is not part of an AQS id; mend it")
     state, county, number = (text[part].str.zfill(width) for part, width in parts.items())
     rows = _convert(table, text.assign(site=state + county + number), units, ledger)
 
@@ -117,9 +110,7 @@ def _airdata(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
     # Beside a row that includes an exceptional event, the one marked "None" leaves its hours out too.
     event = text["event"][rows.index].str.lower()
     included = event.str.contains("included")
-    censored = event.str.contains("excluded") | (
-        ~included & included.groupby(day[rows.index]).transform("any")
-    )
+    censored = event.str.contains("excluded") | (~included & included.groupby(day[rows.index]).transform("any"))
     rows = ledger.drop(rows, censored, "repeats without the hours of exceptional events")
     percent = table.numbers(text["percent"][rows.index])
     return _drop_short_days(rows.drop(columns="level"), percent, rows["level"].to_numpy(), ledger)
@@ -131,9 +122,7 @@ def _convert(table: Table, text: pd.DataFrame, units: str | None, ledger: Ledger
     text = ledger.drop(text, text["value"].isin(_MISSING_CODES), "with a missing-value code such as -999")
     ozone = to_ppb(text["value"].to_numpy(), text.get("units"), units, table.name)
     low, high = _POSSIBLE_PPB
-    table.refuse(
-        text["ozone"], (ozone < low) | (ozone > high), f"is outside {low} to {high} ppb; check the units"
-    )
+    table.refuse(text["ozone"], (ozone < low) | (ozone > high), f"is outside {low} to {high} ppb; check the units")
     return pd.DataFrame(
         {
             "site": text["site"],
@@ -146,9 +135,7 @@ def _convert(table: Table, text: pd.DataFrame, units: str | None, ledger: Ledger
     )
 
 
-def _drop_short_days(
-    rows: pd.DataFrame, percent: np.ndarray, level: np.ndarray, ledger: Ledger
-) -> pd.DataFrame:
+def _drop_short_days(rows: pd.DataFrame, percent: np.ndarray, level: np.ndarray, ledger: Ledger) -> pd.DataFrame:
     """A day with too few valid windows counts only if it exceeds the standard's level all the same."""
     short = (percent < 100 * COMPLETE) & (rows["ozone"] <= level)
     return ledger.drop(rows, short, "days with too few valid 8-hour windows")

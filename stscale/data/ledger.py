@@ -27,11 +27,7 @@ class Ledger:
 
     def attributes(self) -> dict[str, Any]:
         """The ledger as attributes that Zarr and NetCDF can both hold."""
-        return {
-            "rows_read": self.rows_read,
-            "left_out": json.dumps(self.left_out),
-            "notes": json.dumps(self.notes),
-        }
+        return {"rows_read": self.rows_read, "left_out": json.dumps(self.left_out), "notes": json.dumps(self.notes)}
 
     def reasons(self) -> str:
         """What was left out, on one line."""

@@ -21,9 +21,7 @@ def one_per_site_and_time(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     alone, rivals = rows[~shared], rows[shared]
 
     has_final = ~rivals.groupby(_READING)["preliminary"].transform("all")
-    rivals = ledger.drop(
-        rivals, rivals["preliminary"] & has_final, "preliminary rows that a final one replaces"
-    )
+    rivals = ledger.drop(rivals, rivals["preliminary"] & has_final, "preliminary rows that a final one replaces")
     rivals = ledger.drop(rivals, rivals.duplicated([*_READING, "monitor", "ozone"]), "exact repeats")
     _refuse_contradictions(rivals)
 

@@ -22,11 +22,7 @@ _MOST_CELLS = 2**30
 
 
 def read_files(
-    paths: Sequence[Path],
-    sites: Path | None,
-    units: str | None,
-    filters: Filters,
-    region: shapely.Geometry | None,
+    paths: Sequence[Path], sites: Path | None, units: str | None, filters: Filters, region: shapely.Geometry | None
 ) -> xr.Dataset:
     """Read, filter and merge files of any known layout. The ledger of rows goes into the attributes."""
     if units is not None:
@@ -59,9 +55,7 @@ def _some_left(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     if not ledger.rows_read:
         raise InputError("the files have a header and no rows; check that they are whole")
     if rows.empty:
-        raise InputError(
-            f"no readings are left (left out: {ledger.reasons()}); widen the filters or check the files"
-        )
+        raise InputError(f"no readings are left (left out: {ledger.reasons()}); widen the filters or check the files")
     return rows
 
 
@@ -82,9 +76,7 @@ def _time_step(parts: list[pd.DataFrame]) -> pd.Timedelta:
 def _tabulate(rows: pd.DataFrame, places: pd.DataFrame, step: pd.Timedelta) -> xr.Dataset:
     times = pd.date_range(rows["time"].min(), rows["time"].max(), freq=step)
     if len(times) * len(places) > _MOST_CELLS:
-        raise InputError(
-            f"the readings run from {times[0]} to {times[-1]}, too long to hold; choose some --years"
-        )
+        raise InputError(f"the readings run from {times[0]} to {times[-1]}, too long to hold; choose some --years")
     ozone = np.full((len(times), len(places)), np.nan)
     ozone[times.get_indexer(rows["time"]), places.index.get_indexer(rows["site"])] = rows["ozone"]
     return schema.observations(ozone, times, places)

@@ -45,9 +45,7 @@ def lonlat(places: xr.Dataset | pd.DataFrame) -> np.ndarray:
 def checked(obs: xr.Dataset) -> xr.Dataset:
     """Observations from any source, in memory and in the schema's form, or an error that says what differs."""
     if not isinstance(obs, xr.Dataset):
-        raise InputError(
-            f"observations must be an xarray.Dataset, not {type(obs).__name__}; use stscale.read"
-        )
+        raise InputError(f"observations must be an xarray.Dataset, not {type(obs).__name__}; use stscale.read")
     for name, dims in {
         "ozone": {"time", "site"},
         "time": {"time"},
@@ -56,9 +54,7 @@ def checked(obs: xr.Dataset) -> xr.Dataset:
         "lat": {"site"},
     }.items():
         if name not in obs.variables or set(obs[name].dims) != dims:
-            raise InputError(
-                f"the observations lack {name}({', '.join(sorted(dims))}); make them with ingest or read"
-            )
+            raise InputError(f"the observations lack {name}({', '.join(sorted(dims))}); make them with ingest or read")
     if obs["ozone"].attrs.get("units", "ppb") != "ppb":
         raise InputError(f"the observations are in {obs['ozone'].attrs['units']}; convert them to ppb")
     if obs["time"].dtype.kind != "M" or not obs.indexes["time"].is_unique or obs.indexes["time"].hasnans:
@@ -81,9 +77,7 @@ def check_places(ids: Sequence[str], degrees: np.ndarray, remedy: str) -> None:
         raise InputError(f"site {some(index[unknown])} has no coordinates; {remedy}")
     outside = (np.abs(degrees) > (360, 90)).any(axis=1)
     if outside.any():
-        raise InputError(
-            f"site {some(index[outside])} is not on the earth; give lon and lat in degrees, unswapped"
-        )
+        raise InputError(f"site {some(index[outside])} is not on the earth; give lon and lat in degrees, unswapped")
 
 
 def describe(obs: xr.Dataset) -> str:
@@ -94,8 +88,6 @@ def describe(obs: xr.Dataset) -> str:
         f"{int(reported.sum()):,} readings at {obs.sizes['site']:,} sites, {times[0]:%Y-%m-%d} to "
         f"{times[-1]:%Y-%m-%d}, in ppb, from {obs.attrs['rows_read']:,} rows"
     ]
-    lines += [
-        f"  left out: {count:,} {reason}" for reason, count in json.loads(obs.attrs["left_out"]).items()
-    ]
+    lines += [f"  left out: {count:,} {reason}" for reason, count in json.loads(obs.attrs["left_out"]).items()]
     lines += [f"  note: {note}" for note in json.loads(obs.attrs["notes"])]
     return "\n".join(lines)

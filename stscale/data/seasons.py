@@ -15,7 +15,7 @@ Calendar = dict[int, pd.DatetimeIndex]
 
 @dataclass(frozen=True)
 class Season:
-    """One year's readings at the sites that reported in it."""
+    """One year's readings."""
 
     days: pd.DatetimeIndex
     lonlat: np.ndarray
@@ -24,11 +24,15 @@ class Season:
     """(day, site) ppb, NaN where missing"""
 
     @classmethod
-    def of(cls, obs: xr.Dataset, year: int) -> "Season":
-        days = calendar(obs)[year]
-        ozone = obs["ozone"].reindex(time=days).values.astype(float)
-        reporting = np.isfinite(ozone).any(axis=0)
-        return cls(days, lonlat(obs)[reporting], ozone[:, reporting])
+    def of(cls, obs: xr.Dataset, year: int, sites: np.ndarray | None = None) -> "Season":
+        """The season at the sites that reported in it, or at those picked by `sites`."""
+        days, sites = calendar(obs)[year], reporting(obs, [year]) if sites is None else sites
+        return cls(days, lonlat(obs)[sites], obs["ozone"].reindex(time=days).values[:, sites].astype(float))
+
+
+def reporting(obs: xr.Dataset, years: list[int]) -> np.ndarray:
+    """Whether each site has a reading in any of `years`."""
+    return np.isfinite(obs["ozone"].values[obs.indexes["time"].year.isin(years)]).any(axis=0)
 
 
 def calendar(obs: xr.Dataset) -> Calendar:

@@ -33,9 +33,7 @@ def read_sites(path: Path) -> pd.DataFrame:
     others = [name for name in table.header if name not in known and simplify(name) not in ("", *_RESERVED)]
     text = table.select({"site": SITE, "lon": LON, "lat": LAT}, {name: [name] for name in others})
     numeric = [name for name in others if _is_numeric(text[name])]
-    sites = pd.DataFrame(
-        {name.replace("/", "_"): table.numbers(text[name]) for name in ["lon", "lat", *numeric]}
-    )
+    sites = pd.DataFrame({name.replace("/", "_"): table.numbers(text[name]) for name in ["lon", "lat", *numeric]})
     sites = sites.assign(site=site_ids(table, text["site"])).drop_duplicates().set_index("site")
     if sites.index.has_duplicates:
         twice = sites.index[sites.index.duplicated()].unique()
@@ -58,13 +56,9 @@ def locate(rows: pd.DataFrame, listed: pd.DataFrame | None, ledger: Ledger) -> p
     latest = places[~places.index.duplicated(keep="last")]
     sites = latest if listed is None else listed.combine_first(latest)[listed.columns]
     sites = sites.reindex(pd.Index(sorted(rows["site"].unique()), name="site"))
-    check_places(
-        sites.index, sites[["lon", "lat"]].to_numpy(), "list it with site,lon,lat in the file of --sites"
-    )
+    check_places(sites.index, sites[["lon", "lat"]].to_numpy(), "list it with site,lon,lat in the file of --sites")
 
-    moved = np.linalg.norm(
-        cartesian(places.to_numpy()) - cartesian(latest.loc[places.index].to_numpy()), axis=1
-    )
+    moved = np.linalg.norm(cartesian(places.to_numpy()) - cartesian(latest.loc[places.index].to_numpy()), axis=1)
     if np.any(moved > _SAME_SITE_KM):
         raise InputError(
             f"site {some(places.index[moved > _SAME_SITE_KM].unique())} is at places up to {moved.max():,.0f} km "
@@ -72,9 +66,7 @@ def locate(rows: pd.DataFrame, listed: pd.DataFrame | None, ledger: Ledger) -> p
         )
     if np.any(moved > 0.001):
         count = places.index[moved > 0.001].nunique()
-        ledger.notes.append(
-            f"{count:,} sites moved, by {moved.max():.3f} km at most; their latest position is used"
-        )
+        ledger.notes.append(f"{count:,} sites moved, by {moved.max():.3f} km at most; their latest position is used")
     return sites
 
 

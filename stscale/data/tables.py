@@ -55,9 +55,7 @@ class Table:
                 raise InputError(
                     f"{self.name} has no column '{theirs[0]}' (it has {some(self.header, 8)}); add or rename one"
                 )
-        positions = {
-            ours: str(self.header.index(header)) for ours, header in found.items() if header is not None
-        }
+        positions = {ours: str(self.header.index(header)) for ours, header in found.items() if header is not None}
         columns = self._parse(sorted(set(positions.values())))
         return pd.DataFrame({ours: columns[at].to_pandas().str.strip() for ours, at in positions.items()})
 
@@ -80,9 +78,7 @@ class Table:
             waiting = distinct[values.isna().to_numpy() & has_day]
             parsed = pd.to_datetime(waiting, format=pattern, errors="coerce")
             values[waiting] = parsed.where((parsed.year >= 1900) & (parsed.year < 2200)).as_unit("s")
-        self.refuse(
-            text, values.isna().to_numpy()[codes], "is not a date; write it as 2019-07-31 or 7/31/2019"
-        )
+        self.refuse(text, values.isna().to_numpy()[codes], "is not a date; write it as 2019-07-31 or 7/31/2019")
         return values.to_numpy()[codes]
 
     def refuse(self, text: pd.Series, wrong: np.ndarray | pd.Series, complaint: str) -> None:
@@ -97,13 +93,9 @@ class Table:
         try:
             return pyarrow.csv.read_csv(
                 pa.BufferReader(self.body),
-                pyarrow.csv.ReadOptions(
-                    column_names=list(map(str, range(len(self.header)))), use_threads=False
-                ),
+                pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(self.header)))), use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter=self.separator, newlines_in_values=True),
-                pyarrow.csv.ConvertOptions(
-                    include_columns=wanted, column_types=dict.fromkeys(wanted, "string")
-                ),
+                pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, "string")),
             )
         except pa.ArrowInvalid as error:
             problem = " ".join(str(error).removeprefix("CSV parse error: ").split())[:140]

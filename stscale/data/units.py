@@ -27,9 +27,7 @@ def to_ppb(values: np.ndarray, stated: pd.Series | None, given: str | None, sour
     """Convert by the units `stated` beside each value, or else those `given` by the user, or else ppb."""
     if stated is None:
         if given is None and len(values) and 0 < values.max() < 1:
-            raise InputError(
-                f"every reading in {source} is below 1, which suggests ppm; say so with --units ppm"
-            )
+            raise InputError(f"every reading in {source} is below 1, which suggests ppm; say so with --units ppm")
         factor: float | np.ndarray = ppb_per(given or "ppb")
     else:
         codes, distinct = pd.factorize(stated)
@@ -38,8 +36,6 @@ def to_ppb(values: np.ndarray, stated: pd.Series | None, given: str | None, sour
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
         if given is not None and np.any(factor != ppb_per(given)):
-            raise InputError(
-                f"{source} states its units as {', '.join(distinct)}, not {given}; leave out --units"
-            )
+            raise InputError(f"{source} states its units as {', '.join(distinct)}, not {given}; leave out --units")
     # 0.071 * 1000 is 70.99999999999999, which truncation would turn into a pass.
     return np.round(values * factor, 6)

@@ -49,7 +49,5 @@ class Cluster(Settings):
                 try:
                     stack.enter_context(Client(address))
                 except (OSError, ValueError):
-                    raise InputError(
-                        f"no Dask scheduler answers at {address}; start one, or use --workers"
-                    ) from None
+                    raise InputError(f"no Dask scheduler answers at {address}; start one, or use --workers") from None
             yield

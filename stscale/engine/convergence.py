@@ -35,7 +35,7 @@ def doubts(summary: pd.DataFrame) -> str | None:
         )
     if (few := size < GOOD_ESS).any():
         problems.append(
-            f"the effective sample size is under {GOOD_ESS} for {some(summary.index[few], 3)} (down to {size.min():.0f})"
+            f"effective sample size is under {GOOD_ESS} for {some(summary.index[few], 3)} (down to {size.min():.0f})"
         )
     if not problems:
         return None

@@ -39,9 +39,7 @@ def through_zarr(output: Output, write: Callable[[Output], xr.Dataset]) -> xr.Da
 
 def as_text(cells: pd.Series) -> pd.Series:
     """Ids that a spreadsheet would run as formulas get an apostrophe first."""
-    return cells.map(
-        {cell: f"'{cell}" if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell for cell in cells.unique()}
-    )
+    return cells.map({cell: f"'{cell}" if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell for cell in cells.unique()})
 
 
 def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -49,9 +47,7 @@ def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
         name: {"zlib": True, "complevel": 1, "chunksizes": array.data.chunksize}
         for name, array in dataset.data_vars.items()
     }
-    encoding |= {
-        name: {"_FillValue": None} for name, axis in dataset.coords.items() if axis.dtype.kind == "f"
-    }
+    encoding |= {name: {"_FillValue": None} for name, axis in dataset.coords.items() if axis.dtype.kind == "f"}
     # HDF5 takes one writer, in this process, whatever cluster is active.
     with dask.config.set(scheduler="synchronous"):
         dataset.to_netcdf(path, engine="h5netcdf", encoding=encoding)
@@ -59,13 +55,13 @@ def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 def _to_csv(dataset: xr.Dataset, path: Path) -> None:
     """A row for each place and day, then for each place and year. Masked places have no rows."""
-    columns = {}
+    columns: dict[str, xr.DataArray] = {}
     for name, array in dataset.drop_vars("crs", errors="ignore").data_vars.items():
-        across = next((dim for dim in ("quantile", "draw") if dim in array.dims), None)
-        labels = array[across].values if across else []
-        columns |= {f"{name}_{label}": array.sel({across: label}, drop=True) for label in labels} or {
-            name: array
-        }
+        if across := {"quantile", "draw"}.intersection(array.dims):
+            dim = across.pop()
+            columns |= {f"{name}_{label}": array.sel({dim: label}, drop=True) for label in array[dim].values}
+        else:
+            columns[str(name)] = array
     space = ["site"] if "site" in dataset.dims else ["y", "x"]
     axes = [axis for axis in ("time", "year") if axis in dataset.dims]
     header = [*space, "lon", "lat", *axes, *columns]

@@ -60,16 +60,11 @@ class Fit:
         ]
         for name, fixed in self.posterior.coords.items():
             if name not in self.posterior.dims:
-                lines.append(
-                    f"{name}: {some(np.atleast_1d(fixed), 12)} {fixed.attrs.get('units', '')}".strip()
-                )
+                lines.append(f"{name}: {some(np.atleast_1d(fixed), 12)} {fixed.attrs.get('units', '')}".strip())
         if len(self.summary):
             formats = dict.fromkeys(self.summary.columns, "{:.4f}".format)
             formats |= {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
-            lines += [
-                self.summary.rename_axis(None).to_string(formatters=formats),
-                convergence.verdict(self.summary),
-            ]
+            lines += [self.summary.rename_axis(None).to_string(formatters=formats), convergence.verdict(self.summary)]
         return "\n".join(lines)
 
     def _load(self, name: str) -> xr.Dataset:
@@ -97,11 +92,7 @@ def fit(
         overwrite: replace a fit that is in `store`.
         progress: show progress on standard error.
     """
-    model, obs, seed = (
-        as_model(model),
-        stores.without_stamp(schema.checked(obs)),
-        whole_number("seed", seed, 0),
-    )
+    model, obs, seed = (as_model(model), stores.without_stamp(schema.checked(obs)), whole_number("seed", seed, 0))
     plan = model.steps(obs, seed)
     digest, token = stores.digest_of(obs, model.name, model.model_dump(), seed), uuid.uuid4().hex
     label = f"Fitting {model.name}" if progress else None
@@ -112,9 +103,7 @@ def fit(
         fitted = Fit(model, seed, digest, {OBSERVATIONS: obs, **dict(zip(kept, results, strict=True))})
     else:
         output = Output.of(store, overwrite)
-        if not output.claim(
-            "fit", digest, {"model": model.name, "settings": model.model_dump_json(), "seed": seed}
-        ):
+        if not output.claim("fit", digest, {"model": model.name, "settings": model.model_dump_json(), "seed": seed}):
             compute(list(steps.checkpointed(plan, obs, output.path, token).values()), label)
             stores.finish(output.path)
         fitted = open_fit(output.path)
@@ -129,12 +118,7 @@ def open_fit(path: PathLike) -> Fit:
     stamp = stores.finished_stamp(store, "fit")
     groups = [store / OBSERVATIONS, store / POSTERIOR, *store.glob(year_step("*") + "/")]  # type: ignore[arg-type]
     results = {group.relative_to(store).as_posix(): group for group in groups if group.exists()}
-    return Fit(
-        as_model(stamp["model"], json.loads(stamp["settings"])),
-        stamp["seed"],
-        stamp["stscale_digest"],
-        results,
-    )
+    return Fit(as_model(stamp["model"], json.loads(stamp["settings"])), stamp["seed"], stamp["stscale_digest"], results)
 
 
 def whole_number(name: str, value: int, least: int) -> int:

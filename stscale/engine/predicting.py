@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from stscale.data.regions import Region
+from stscale.engine.delivery import as_lazy, save
 from stscale.engine.fitting import Fit
 from stscale.engine.plans import Plan
 from stscale.engine.stores import Output, PathLike
@@ -57,4 +58,4 @@ def predict(
         fit.model, fit.observations, targets, as_products(products), region=region, max_distance=max_distance,
         draws=draws, as_monitor=as_monitor, keep_draws=keep_draws, seed=seed, tile_size=tile_size,
     )  # fmt: skip
-    return plan.lazy(fit) if store is None else plan.save(fit, Output.of(store, overwrite), progress)
+    return as_lazy(plan, fit) if store is None else save(plan, fit, Output.of(store, overwrite), progress)

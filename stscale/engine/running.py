@@ -38,9 +38,7 @@ def compute(tasks: Sequence[Delayed], label: str | None, watch: Sequence[Delayed
             return list(dask.compute(*tasks, optimize_graph=False, callbacks=[hooks], **options))
         from distributed import as_completed
 
-        futures = dict(
-            zip(counted, client.compute(list(counted.values()), optimize_graph=False), strict=True)
-        )
+        futures = dict(zip(counted, client.compute(list(counted.values()), optimize_graph=False), strict=True))
         wanted, arrivals = [futures[each.key] for each in tasks], as_completed(futures.values())
         futures.clear()  # so that the cluster may forget what is only watched
         for future in arrivals:
@@ -95,9 +93,7 @@ def _progress(label: str | None, total: int) -> Iterator[Callable[[], None]]:
         from rich.console import Console
         from rich.progress import Progress
 
-        with Progress(
-            *Progress.get_default_columns(), console=Console(stderr=True), redirect_stdout=False
-        ) as bar:
+        with Progress(*Progress.get_default_columns(), console=Console(stderr=True), redirect_stdout=False) as bar:
             yield partial(bar.advance, bar.add_task(label, total=total))
     else:
         start = last = time.monotonic()

@@ -20,7 +20,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from stscale.errors import InputError
 
 FORMAT = 1
-_CHUNK_BYTES = 4 * 2**20
+_CHUNK_BYTES = 2 * 2**20
 
 Kind = Literal["observations", "fit", "prediction", "validation"]
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -55,9 +55,7 @@ class Output:
             return "new"
         stamp = read_stamp(self.path)
         if stamp.get("stscale_kind") != kind or _has_foreign_files(self.path):
-            raise InputError(
-                f"{self.path} exists and is not just a store of {kind} from stscale; choose another path"
-            )
+            raise InputError(f"{self.path} exists and is not just a store of {kind} from stscale; choose another path")
         finished, same = stamp["stscale_finished"], digest in (None, stamp["stscale_digest"])
         if self.overwrite:
             return "new"
@@ -70,13 +68,7 @@ class Output:
         """Start the store or resume it. Returns whether it is finished already."""
         state = self.check(kind, digest)
         if state == "new":
-            stamp = {
-                "kind": kind,
-                "format": FORMAT,
-                "version": version("stscale"),
-                "digest": digest,
-                "finished": 0,
-            }
+            stamp = {"kind": kind, "format": FORMAT, "version": version("stscale"), "digest": digest, "finished": 0}
             with writing(self.path):
                 _empty(self.path)
                 root = zarr.create_group(self.path, zarr_format=3)
@@ -122,9 +114,7 @@ def digest_of(*parts: Any) -> str:
         if isinstance(part, np.ndarray) and part.dtype.kind in "fiubM":
             values = part.astype("datetime64[s]").view("i8") if part.dtype.kind == "M" else part
             # NaN has many bit patterns.
-            digest.update(
-                f"{part.shape}".encode() + np.nan_to_num(values.astype(float), nan=-1e300).tobytes()
-            )
+            digest.update(f"{part.shape}".encode() + np.nan_to_num(values.astype(float), nan=-1e300).tobytes())
         else:
             digest.update(
                 json.dumps(
@@ -148,9 +138,7 @@ def finished_stamp(path: Path, kind: Kind) -> dict[str, Any]:
     if not path.exists():
         raise InputError(f"{path} does not exist; check the path")
     if stamp.get("stscale_kind") != kind:
-        found = (
-            f"a store of {stamp['stscale_kind']}" if "stscale_kind" in stamp else "not a store from stscale"
-        )
+        found = f"a store of {stamp['stscale_kind']}" if "stscale_kind" in stamp else "not a store from stscale"
         raise InputError(f"{path} is {found}; give a store of {kind}")
     if stamp["stscale_format"] > FORMAT:
         raise InputError(f"{path} was written by a newer stscale ({stamp['stscale_version']}); upgrade")
@@ -169,12 +157,9 @@ def finish(path: Path, consolidate: bool = False) -> None:
     zarr.open_group(path, mode="r+").attrs["stscale_finished"] = 1
 
 
-def write(dataset: xr.Dataset, path: Path, encoding: dict[str, Any] | None = None) -> None:
-    """Write a Dataset into a group, in checksummed chunks. Dask-backed variables get only their metadata."""
-    encodings = {
-        name: _encoding(variable) | (encoding or {}).get(str(name), {})
-        for name, variable in dataset.variables.items()
-    }
+def write(dataset: xr.Dataset, path: Path) -> None:
+    """Make a Dataset the content of a group, in checksummed chunks. Dask arrays get only their metadata."""
+    encodings = {name: _encoding(variable) for name, variable in dataset.variables.items()}
     dataset = dataset.drop_encoding().assign_attrs(read_stamp(path))
     for child in path.glob("*/") if path.exists() else ():
         shutil.rmtree(child)
@@ -194,23 +179,26 @@ def without_stamp(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
-    """Chunks of a few MB along the first dimension. Large float32 arrays are draws, and do not compress."""
-    is_noise = variable.dtype == np.float32 and variable.nbytes > _CHUNK_BYTES
-    encoding: dict[str, Any] = {
-        "compressors": (Crc32cCodec(),) if is_noise else (ZstdCodec(level=1), Crc32cCodec())
-    }
-    if variable.chunks is None and variable.ndim and variable.size:
+    """Chunks of a few MB along the first dimension. Arrays of bytes are draws, and do not compress."""
+    is_noise = variable.dtype == np.int8
+    encoding: dict[str, Any] = {"compressors": (Crc32cCodec(),) if is_noise else (ZstdCodec(level=1), Crc32cCodec())}
+    if variable.chunks is not None:
+        encoding["fill_value"] = np.nan
+    elif variable.ndim and variable.size:
         rows = np.clip(_CHUNK_BYTES * len(variable) // variable.nbytes, 1, len(variable))
         encoding["chunks"] = (int(rows), *variable.shape[1:])
     return encoding
 
 
 def _has_foreign_files(path: Path) -> bool:
-    return any(
-        entry.is_file() and not entry.name.startswith((".", "zarr.")) for entry in path.iterdir()
-    ) or any(
-        entry.is_dir() and any(entry.iterdir()) and not any(entry.glob("zarr.*")) for entry in path.iterdir()
-    )
+    """Whether someone has put their own things in a store. Hidden files and half-written metadata do not count."""
+
+    def is_foreign(entry: Path) -> bool:
+        if entry.is_dir():
+            return any(entry.iterdir()) and not any(entry.glob("zarr.*"))
+        return not entry.name.startswith((".", "zarr."))
+
+    return any(map(is_foreign, path.iterdir()))
 
 
 def _empty(path: Path) -> None:

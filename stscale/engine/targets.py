@@ -33,21 +33,13 @@ class Targets:
     """(..., 2) degrees, NaN where masked"""
 
     @classmethod
-    def of(
-        cls, places: Places, obs: xr.Dataset, region: "Region | None", max_distance: float | None
-    ) -> "Targets":
+    def of(cls, places: Places, obs: xr.Dataset, region: "Region | None", max_distance: float | None) -> "Targets":
         """See `predict` for the arguments."""
         if max_distance is not None and not max_distance > 0:
-            raise InputError(
-                f"the greatest distance from a monitor cannot be {max_distance}; give km above 0"
-            )
+            raise InputError(f"the greatest distance from a monitor cannot be {max_distance}; give km above 0")
         geometry = None if region is None else as_geometry(region)
         monitors = obs.isel(site=obs["ozone"].notnull().any("time").values)
-        if (
-            isinstance(places, str)
-            and not Path(places).exists()
-            and not places.endswith((".csv", ".gz", ".txt"))
-        ):
+        if isinstance(places, str) and not Path(places).exists() and not places.endswith((".csv", ".gz", ".txt")):
             margin = max_distance if max_distance is not None and math.isfinite(max_distance) else MARGIN_KM
             places = named_grid(places, monitors, margin, geometry)
         if isinstance(places, Grid):
@@ -59,9 +51,7 @@ class Targets:
 
         wanted = np.isfinite(lonlat).all(axis=-1)
         if geometry is not None:
-            wanted[wanted] = shapely.intersects_xy(
-                geometry, (lonlat[wanted, 0] + 180) % 360 - 180, lonlat[wanted, 1]
-            )
+            wanted[wanted] = shapely.intersects_xy(geometry, (lonlat[wanted, 0] + 180) % 360 - 180, lonlat[wanted, 1])
         if max_distance is not None:
             wanted[wanted] = nearest_km(lonlat[wanted], schema.lonlat(monitors)) <= max_distance
         if not wanted.any():
@@ -85,9 +75,7 @@ class Targets:
 
     def tiles(self, size: int) -> list[Tile]:
         """The tiles that have a place that is not masked."""
-        sides = [
-            spans(0, length, side) for length, side in zip(self.shape, self.tile_shape(size), strict=True)
-        ]
+        sides = [spans(0, length, side) for length, side in zip(self.shape, self.tile_shape(size), strict=True)]
         return [tile for tile in itertools.product(*sides) if np.isfinite(self.lonlat[tile]).any()]
 
 
@@ -109,11 +97,7 @@ def _point_coordinates(places: Any) -> xr.Dataset:
         places = read_sites(Path(places).expanduser())
     if not isinstance(places, pd.DataFrame | xr.Dataset) or "lon" not in places or "lat" not in places:
         raise InputError("the targets have no lon and lat; give a Grid, or a table with site, lon and lat")
-    if (
-        np.ndim(places["lon"]) != 1
-        or np.shape(places["lon"]) != np.shape(places["lat"])
-        or not len(places["lon"])
-    ):
+    if np.ndim(places["lon"]) != 1 or np.shape(places["lon"]) != np.shape(places["lat"]) or not len(places["lon"]):
         raise InputError("the targets are not a list of points; give a row for each point, or a Grid")
     names = places["site"] if "site" in places else getattr(places, "index", range(len(places["lon"])))
     ids, lonlat = [str(name) for name in np.asarray(names)], schema.lonlat(places)

@@ -11,6 +11,8 @@ from stscale.engine.steps import Result, opened
 from stscale.models.base import Model, Request
 from stscale.products.base import Annual, Product
 from stscale.products.summary import QUANTILES, summarise
+from stscale.spatial.locations import Locations
+from stscale.spatial.sphere import cartesian, compact_order
 
 _STATISTICS = {"mean": "mean", "sd": "standard deviation", "quantile": "quantiles", "draws": "draws"}
 
@@ -36,12 +38,7 @@ class Recipe:
 
     @classmethod
     def of(
-        cls,
-        model: Model,
-        request: Request,
-        products: tuple[Product, ...],
-        keep_draws: bool,
-        calendar: Calendar,
+        cls, model: Model, request: Request, products: tuple[Product, ...], keep_draws: bool, calendar: Calendar
     ) -> "Recipe":
         """A recipe, if the seasons allow every product."""
         years = {product.name: product.years(calendar) for product in products if isinstance(product, Annual)}
@@ -64,17 +61,11 @@ class Recipe:
             leading["draws"] = {"draw": self.request.draws}
         result = {}
         for product in self.products:
-            axis = (
-                {"year": len(self.year_axis)}
-                if isinstance(product, Annual)
-                else {"time": len(self.time_axis)}
-            )
+            axis = {"year": len(self.year_axis)} if isinstance(product, Annual) else {"time": len(self.time_axis)}
             about = product.attributes()
             for statistic, sizes in leading.items():
                 long_name = f"{about['long_name']}: {_STATISTICS[statistic]}"
-                result[f"{product.variable}_{statistic}"] = Variable(
-                    sizes | axis, about | {"long_name": long_name}
-                )
+                result[f"{product.variable}_{statistic}"] = Variable(sizes | axis, about | {"long_name": long_name})
             for event, meaning in self._events(product).items():
                 result[event] = Variable(axis, {"long_name": meaning, "units": "1"})
         return result
@@ -83,6 +74,8 @@ class Recipe:
         """Every variable on one tile. `lonlat` is (..., 2), NaN where masked; `results` follow the calendar."""
         flat = lonlat.reshape(-1, 2)
         cells = np.flatnonzero(np.isfinite(flat[:, 0]))
+        cells = cells[compact_order(cartesian(flat[cells]))]  # neighbours in a block share their sites
+        locations = Locations(flat[cells])
         out = {
             name: np.full((*variable.sizes.values(), len(flat)), np.nan, np.float32)
             for name, variable in self.variables().items()
@@ -92,10 +85,8 @@ class Recipe:
         seasons: dict[str, dict[int, np.ndarray]] = {product.name: {} for product in annual}
         first_day = 0
         for (year, days), result in zip(self.calendar.items(), results, strict=True):
-            reductions = {
-                product.name: product.reduction(len(cells), self.request.draws) for product in annual
-            }
-            for block in self.model.predict(opened(result), flat[cells], self.request):
+            reductions = {product.name: product.reduction(len(cells), self.request.draws) for product in annual}
+            for block in self.model.predict(opened(result), locations, self.request):
                 for reduction in reductions.values():
                     reduction.add(block.targets, block.ozone)
                 for product in daily:
@@ -106,9 +97,7 @@ class Recipe:
             for product in annual:
                 seasons[product.name][year] = reductions[product.name].result()
                 if year in self.years[product.name]:
-                    for name, values in self._summaries(
-                        product, product.combine(seasons[product.name], year)
-                    ):
+                    for name, values in self._summaries(product, product.combine(seasons[product.name], year)):
                         out[name][..., self.year_axis.index(year), cells] = values
         return {name: values.reshape(*values.shape[:-1], *lonlat.shape[:-1]) for name, values in out.items()}
 

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from dask.delayed import Delayed
 
 from stscale.data import schema
 from stscale.data.seasons import calendar
@@ -28,6 +29,7 @@ from stscale.models.base import Model, Request, year_step
 from stscale.models.catalogue import as_model
 from stscale.products.ozone import DesignValue, FourthHighest
 from stscale.products.scores import SCORES, scores, tally
+from stscale.spatial.locations import Locations
 
 QUANTITIES = ("daily", "fourth-highest", "design-value")
 
@@ -72,26 +74,19 @@ def validate(
         overwrite: replace scores that are in `store`.
         progress: show progress on standard error.
     """
-    obs, seed = schema.checked(obs), whole_number("seed", seed, 0)
-    chosen = _labelled(
-        [as_model(model) for model in ([models] if isinstance(models, Model | str) else models)]
-    )
-    requests = {
-        label: Request(draws_of(model, draws), seed, as_monitor=True) for label, model in chosen.items()
-    }
+    obs, seed = schema.checked(obs).dropna("time", how="all", subset=["ozone"]), whole_number("seed", seed, 0)
+    chosen = _labelled([as_model(model) for model in ([models] if isinstance(models, Model | str) else models)])
+    requests = {label: Request(draws_of(model, draws), seed, as_monitor=True) for label, model in chosen.items()}
     groups = split_sites(obs, holdout, folds, seed)
     settings = {label: model.model_dump() for label, model in chosen.items()}
     digest = stores.digest_of(obs, settings, [group.tolist() for group in groups], draws, seed)
     output = None if store is None else Output.of(store, overwrite)
     if output and output.check("validation", digest) == "finished":
-        return (
-            stores.open_group(output.path)
-            .to_dataframe()
-            .reset_index(drop=True)[["model", "quantity", *SCORES]]
-        )
+        return stores.open_group(output.path).to_dataframe().reset_index(drop=True)[["model", "quantity", *SCORES]]
 
     token = uuid.uuid4().hex
-    whole, scoring, fitting = literal(f"observations-{token}", obs), {}, []
+    whole, scoring = literal(f"observations-{token}", obs), {}
+    fitting: list[Delayed] = []
     for fold, held in enumerate(groups):
         training, name = _without(held, obs), f"{token}-{fold}"
         shown = task(f"training-{name}", partial(_without, held), whole)
@@ -104,18 +99,12 @@ def validate(
             fitting += tasks.values()
             for year in calendar(training):
                 score = partial(_score_season, model, requests[label], held)
-                scoring[label, fold, year] = task(
-                    f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)]
-                )
+                scoring[label, fold, year] = task(f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)])
     results = compute(list(scoring.values()), "Validating" if progress else None, watch=fitting)
     table = _table(dict(zip(scoring, results, strict=True)))
     if output:
-        output.claim(
-            "validation", digest, {"settings": json.dumps(settings), "seed": seed, "folds": len(groups)}
-        )
-        stores.write(
-            xr.Dataset({name: ("row", column.to_numpy()) for name, column in table.items()}), output.path
-        )
+        output.claim("validation", digest, {"settings": json.dumps(settings), "seed": seed, "folds": len(groups)})
+        stores.write(xr.Dataset({name: ("row", column.to_numpy()) for name, column in table.items()}), output.path)
         stores.finish(output.path, consolidate=True)
     return table
 
@@ -128,17 +117,11 @@ def split_sites(
         raise InputError("validation needs sites to hold out; give either a holdout or a number of folds")
     sites = obs.indexes["site"]
     if holdout is not None:
-        ids = pd.Index(
-            read_ids(Path(holdout)) if isinstance(holdout, str | os.PathLike) else list(map(str, holdout))
-        )
+        ids = pd.Index(read_ids(Path(holdout)) if isinstance(holdout, str | os.PathLike) else list(map(str, holdout)))
         if len(unknown := ids.difference(sites)):
-            raise InputError(
-                f"held-out site {some(unknown)} is not in the observations; check ids and leading zeros"
-            )
+            raise InputError(f"held-out site {some(unknown)} is not in the observations; check ids and leading zeros")
         if not 0 < ids.nunique() < len(sites):
-            raise InputError(
-                f"the holdout has {ids.nunique()} of the {len(sites)} sites; list some and not all"
-            )
+            raise InputError(f"the holdout has {ids.nunique()} of the {len(sites)} sites; list some and not all")
         return [np.flatnonzero(sites.isin(ids))]
     count = len(sites) if folds == "loo" else whole_number("folds", folds, 2)  # type: ignore[arg-type]
     if not 2 <= count <= len(sites):
@@ -155,9 +138,7 @@ def _labelled(models: list[Model]) -> dict[str, Model]:
     kinds = Counter(model.name for model in models)
 
     def label(model: Model) -> str:
-        changed = ", ".join(
-            f"{key}={value}" for key, value in model.model_dump(exclude_defaults=True).items()
-        )
+        changed = ", ".join(f"{key}={value}" for key, value in model.model_dump(exclude_defaults=True).items())
         return f"{model.name}({changed})" if kinds[model.name] > 1 and changed else model.name
 
     return {label(model): model for model in models}
@@ -167,15 +148,13 @@ def _without(held: np.ndarray, obs: xr.Dataset) -> xr.Dataset:
     return obs.drop_isel(site=held)
 
 
-def _score_season(
-    model: Model, request: Request, held: np.ndarray, obs: xr.Dataset, year: xr.Dataset
-) -> Scored:
+def _score_season(model: Model, request: Request, held: np.ndarray, obs: xr.Dataset, year: xr.Dataset) -> Scored:
     hidden = obs.isel(site=held)
     readings = np.ascontiguousarray(hidden["ozone"].reindex(time=year["time"].values).values.T, np.float32)
     predicted, observed = (FourthHighest().reduction(len(held), draws) for draws in (request.draws, 1))
     observed.add(slice(None), readings[:, :, None])
     daily = np.zeros(len(SCORES))
-    for targets, days, ozone in model.predict(year, schema.lonlat(hidden), request):
+    for targets, days, ozone in model.predict(year, Locations(schema.lonlat(hidden)), request):
         daily += tally(ozone, readings[targets, days])
         ozone[np.isnan(readings[targets, days])] = np.nan
         predicted.add(targets, ozone)
@@ -189,19 +168,13 @@ def _table(results: dict[tuple[str, int, int], Scored]) -> pd.DataFrame:
         sums[label, "daily"] += scored.daily
         sums[label, "fourth-highest"] += tally(scored.predicted, scored.observed)
         three = {
-            each: results[label, fold, each]
-            for each in range(year - 2, year + 1)
-            if (label, fold, each) in results
+            each: results[label, fold, each] for each in range(year - 2, year + 1) if (label, fold, each) in results
         }
         if len(three) == 3:
-            predicted = DesignValue().combine(
-                {each: season.predicted for each, season in three.items()}, year
-            )
+            predicted = DesignValue().combine({each: season.predicted for each, season in three.items()}, year)
             observed = DesignValue().combine({each: season.observed for each, season in three.items()}, year)
             sums[label, "design-value"] += tally(predicted, observed)
     rows = [
-        {"model": label, "quantity": quantity, **scores(total)}
-        for (label, quantity), total in sums.items()
-        if total[0]
+        {"model": label, "quantity": quantity, **scores(total)} for (label, quantity), total in sums.items() if total[0]
     ]
     return pd.DataFrame(rows, columns=["model", "quantity", *SCORES])

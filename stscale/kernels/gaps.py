@@ -41,9 +41,7 @@ def redraw_gaps(
         for day in range(start, end):
             basis = min(day, 1)
             normal = normals[slot + day, 0] if day < stop else normals[slot + start, 2]
-            change[day] = np.sqrt(variances[basis, site]) * normal - _dot(
-                innovations, day, pulls, basis, site
-            )
+            change[day] = np.sqrt(variances[basis, site]) * normal - _dot(innovations, day, pulls, basis, site)
             miss, spread = rho * miss + change[day], rho * rho * spread + variances[basis, site]
         correction = miss / spread if stop < days and spread > 0 else 0.0
         for day in range(end - 1, start - 1, -1):

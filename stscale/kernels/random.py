@@ -10,15 +10,11 @@ from numpy import float32, int32, uint32, uint64
 
 from stscale.kernels import inlined, kernel
 
-# Least-squares fits, highest power first. Together they give normal quantiles to about 1e-6.
+# Least-squares fits, highest power first. Together they give normal quantiles to within 3e-4.
 _LOG = (-0.10008915, 0.16036466, -0.17208998, 0.19920461, -0.24974647, 0.33334496, -0.50000276, 0.99999997)
-_CENTRE = (
-    4.84390735e-07, -4.48625063e-06, -6.19927346e-06, 3.07180927e-04,
-    -1.77306860e-03, -5.90571078e-03, 3.48802706e-01, 2.12331309e00,
-)  # fmt: skip
-_TAIL = (
-    -2.56665985e-04, 7.82917814e-04, -1.05980584e-03, 1.44155725e-03,
-    -2.87107590e-03, 4.65565115e-03, 1.42462898e00, 4.71708845e00,
+_STRETCH = (
+    8.32873373e-06, -9.30278500e-05, 1.63126996e-04, 9.55133297e-04,
+    -3.55523143e-03, -1.62190036e-03, 3.73079891e-02, 1.30225434e00,
 )  # fmt: skip
 _ROOT_HALF_BITS = 0x3F3504F3
 
@@ -73,29 +69,24 @@ def fill_normals(
             low, high = uint32(row_key), uint32(row_key >> uint64(32))
             for draw in range(draws):
                 bits[time, draw] = _scramble(counters[draw], low, high)
-        to_normals(bits.reshape(-1), rows[place])
-        sd = location_sd[place]
-        for i in range(times * draws):
-            rows[place, i] *= sd * scale[i]
+        to_normals(bits.reshape(-1), location_sd[place], scale, rows[place])
 
 
 @kernel
-def to_normals(bits: np.ndarray, out: np.ndarray) -> None:
-    """A normal deviate from each 32 random bits: one gives the sign, 31 the two-sided tail probability.
+def to_normals(bits: np.ndarray, sd: np.float32, scale: np.ndarray, out: np.ndarray) -> None:
+    """A normal of SD `sd * scale[i]` from each 32 random bits.
 
-    Branch-free, after the form of Giles (2011): x = 1 - probability, times a polynomial in
-    w = -log(1 - x^2), or in its root in the tails. The largest value is 6.3. Two short loops keep the
-    processor busier than one long one.
+    One bit gives the sign, and 31 the two-sided tail probability p. Then sqrt(-log(p (2 - p))) is nearly
+    proportional to the normal quantile, from the centre to the far tail, and one polynomial mends the difference.
+    There is no branch. The largest value is 6.3. Two short loops keep the processor busier than a long one.
     """
     for i in range(len(bits)):
-        tail = _tail_probability(bits[i])
-        out[i] = -_log(tail * (float32(2) - tail))
+        tail = (float32(int32(bits[i] >> uint32(1))) + float32(0.5)) * float32(2.0**-31)
+        out[i] = _log(tail * (float32(2) - tail))
     for i in range(len(bits)):
-        w = out[i]
-        centre = _polynomial(_CENTRE, w - float32(2.5))
-        far = _polynomial(_TAIL, np.sqrt(abs(w)) - float32(3.5))
-        size = (centre if w < float32(5) else far) * (float32(1) - _tail_probability(bits[i]))
-        out[i] = size if uint32(bits[i] & uint32(1)) else -size
+        root = np.sqrt(abs(out[i]))
+        size = float32(sd * scale[i] * root * _polynomial(_STRETCH, root - float32(2)))
+        out[i] = uint32(size.view(uint32) | uint32(bits[i] << uint32(31))).view(float32)
 
 
 @inlined
@@ -116,11 +107,6 @@ def _scramble(counter: np.uint32, low: np.uint32, high: np.uint32) -> np.uint32:
 
 
 @inlined
-def _tail_probability(bits: np.uint32) -> np.float32:
-    return (float32(int32(bits >> uint32(1))) + float32(0.5)) * float32(2.0**-31)
-
-
-@inlined
 def _log(x: np.float32) -> np.float32:
     """The natural logarithm from a float's own bits, because the C library's does not vectorise."""
     bits = float32(x).view(int32)
@@ -131,7 +117,7 @@ def _log(x: np.float32) -> np.float32:
 
 @inlined
 def _polynomial(c: tuple[float, ...], x: np.float32) -> np.float32:
-    square = x * x
-    high = (float32(c[0]) * x + float32(c[1])) * square + (float32(c[2]) * x + float32(c[3]))
-    low = (float32(c[4]) * x + float32(c[5])) * square + (float32(c[6]) * x + float32(c[7]))
-    return high * (square * square) + low
+    total = float32(c[0])
+    for power in range(1, 8):
+        total = total * x + float32(c[power])
+    return total

@@ -3,22 +3,33 @@
 import numpy as np
 from numpy import float32
 
-from stscale.kernels import kernel
+from stscale.kernels import inlined, kernel
 
 
 @kernel
-def autoregress(block: np.ndarray, state: np.ndarray, rho: np.ndarray, drift: np.ndarray) -> None:
-    """Turn innovations into x[t] = drift + rho x[t-1] + innovation[t], in place.
+def autoregress(block: np.ndarray, state: np.ndarray, rho: np.ndarray, drift: np.ndarray, shift: np.ndarray) -> None:
+    """Turn innovations into x[t] = rho x[t-1] + drift + shift[t] + innovation[t], in place.
 
     state: (target, draw), the day before the block on entry and its last day on return.
-    rho, drift: (draw).
+    rho, drift: (draw). shift: (target, day).
     """
     for target in range(block.shape[0]):
         for day in range(block.shape[1]):
+            common = shift[target, day]
             for draw in range(block.shape[2]):
-                value = drift[draw] + rho[draw] * state[target, draw] + block[target, day, draw]
+                value = rho[draw] * state[target, draw] + drift[draw] + common + block[target, day, draw]
                 state[target, draw] = value
                 block[target, day, draw] = value
+
+
+@kernel
+def unpack(counts: np.ndarray, step: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` (day, draw) with `counts` times `step` (day), cutting or repeating the draws to fit."""
+    for day in range(len(out)):
+        for first in range(0, out.shape[1], counts.shape[1]):
+            row, size = out[day, first:], step[day]
+            for draw in range(min(counts.shape[1], len(row))):
+                row[draw] = float32(counts[day, draw]) * size
 
 
 @kernel
@@ -32,16 +43,18 @@ def square(block: np.ndarray) -> None:
 
 @kernel
 def keep_top_four(block: np.ndarray, top: np.ndarray) -> None:
-    """Merge a block into `top` (target, 4, draw), the largest values so far in falling order. NaN is skipped."""
+    """Merge a block into `top` (target, 4, draw), the largest values so far, falling. NaN is skipped.
+
+    Days go two at a time, which halves the traffic and keeps the compiler from slow masked stores.
+    """
+    days, blank = block.shape[1], np.full(block.shape[2], np.nan, float32)
     for target in range(block.shape[0]):
         first, second, third, fourth = top[target, 0], top[target, 1], top[target, 2], top[target, 3]
-        for day in range(block.shape[1]):
-            for draw in range(block.shape[2]):
-                x, a, b, c, d = block[target, day, draw], first[draw], second[draw], third[draw], fourth[draw]
-                fourth[draw] = c if x > c else (x if x > d else d)
-                third[draw] = b if x > b else (x if x > c else c)
-                second[draw] = a if x > a else (x if x > b else b)
-                first[draw] = x if x > a else a
+        for day in range(0, days, 2):
+            one, other = block[target, day], block[target, day + 1] if day + 1 < days else blank
+            for i in range(len(one)):
+                a, b, c, d = _insert(one[i], first[i], second[i], third[i], fourth[i])
+                first[i], second[i], third[i], fourth[i] = _insert(other[i], a, b, c, d)
 
 
 @kernel
@@ -64,3 +77,21 @@ def count_above(block: np.ndarray, value: float, days: np.ndarray) -> None:
         for day in range(block.shape[1]):
             for draw in range(block.shape[2]):
                 days[target, draw] += float32(block[target, day, draw] > limit)
+
+
+@inlined
+def _insert(x: float, a: float, b: float, c: float, d: float) -> tuple[float, float, float, float]:
+    return _larger(x, a), _smaller(a, _larger(x, b)), _smaller(b, _larger(x, c)), _smaller(c, _larger(x, d))
+
+
+# Each is one instruction, and gives `b` if either is NaN.
+
+
+@inlined
+def _larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@inlined
+def _smaller(a: float, b: float) -> float:
+    return a if a < b else b

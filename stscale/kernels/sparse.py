@@ -26,9 +26,7 @@ def aligned_rows(rows: int, lanes: int) -> np.ndarray:
 
 
 @kernel
-def add_weighted(
-    out: np.ndarray, index: np.ndarray, weights: np.ndarray, values: np.ndarray, first: int
-) -> None:
+def add_weighted(out: np.ndarray, index: np.ndarray, weights: np.ndarray, values: np.ndarray, first: int) -> None:
     """out[target, lane] += sum over k of weights[target, k] * values[index[target, k], first + lane].
 
     Arrays are C-contiguous, and float32 but for `index`. A strip of lanes is done for all targets before
@@ -54,6 +52,7 @@ def add_weighted(
 # What follows is the least that gives numba a vector type: load, multiply-add and store.
 
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_instruction: Any = intrinsic
 
 
 class _Lanes(types.Type):
@@ -72,7 +71,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
 
 
-@intrinsic
+@_instruction
 def _load(typing: Any, array: Any, offset: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
@@ -80,7 +79,7 @@ def _load(typing: Any, array: Any, offset: Any) -> Any:
     return (_Lanes()(array, types.intp), build) if _is_plain_float32(array) else None
 
 
-@intrinsic
+@_instruction
 def _store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
@@ -88,7 +87,7 @@ def _store(typing: Any, array: Any, offset: Any, lanes: Any) -> Any:
     return (types.void(array, types.intp, lanes), build) if _is_plain_float32(array) else None
 
 
-@intrinsic
+@_instruction
 def _multiply_add(typing: Any, weight: Any, lanes: Any, total: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))

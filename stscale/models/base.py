@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from stscale.settings import Settings
+from stscale.spatial.locations import Locations
 
 OBSERVATIONS = "observations"
 POSTERIOR = "posterior"
@@ -64,7 +65,7 @@ class Model(Settings, ABC):
         """
 
     @abstractmethod
-    def predict(self, year: xr.Dataset, lonlat: np.ndarray, request: Request) -> Iterator[Block]:
+    def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
         """Every day of one season at every target, once, from the result of its `year_step`.
 
         A target's values must not depend on which other targets are asked for.

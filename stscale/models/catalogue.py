@@ -8,7 +8,7 @@ from stscale.models.base import Model
 from stscale.models.hierarchical_ar import HierarchicalAR
 from stscale.models.idw import IDW
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (HierarchicalAR, IDW)}  # type: ignore[type-abstract]
+MODELS: dict[str, type[Model]] = {model.name: model for model in (HierarchicalAR, IDW)}
 DEFAULT = HierarchicalAR.name
 
 
@@ -31,11 +31,6 @@ def as_model(model: Model | str | None, settings: Mapping[str, Any] | None = Non
 def as_models(names: Sequence[str] | None, settings: Mapping[str, Any]) -> list[Model]:
     """Models to compare, by default the default one and the baseline. Each takes the settings that it has."""
     kinds = [model_class(name) for name in names or (DEFAULT, IDW.name)]
-    unclaimed = {
-        key: value for key, value in settings.items() if all(key not in kind.model_fields for kind in kinds)
-    }
+    unclaimed = {key: value for key, value in settings.items() if all(key not in kind.model_fields for kind in kinds)}
     # The first model refuses those that none has.
-    return [
-        kind(**{key: settings[key] for key in kind.model_fields if key in settings}, **unclaimed)
-        for kind in kinds
-    ]
+    return [kind(**{key: settings[key] for key in kind.model_fields if key in settings}, **unclaimed) for kind in kinds]

@@ -48,9 +48,7 @@ class FourthHighest(Annual):
 
     def years(self, calendar: Calendar) -> list[int]:
         if short := [year for year, days in calendar.items() if len(days) < 4]:
-            raise InputError(
-                f"{some(short)} has under four days, so no fourth-highest; leave it out with --years"
-            )
+            raise InputError(f"{some(short)} has under four days, so no fourth-highest; leave it out with --years")
         return list(calendar)
 
 
@@ -60,10 +58,8 @@ class AgainstLevel(Annual):
     standard: Standard = "2015"
     threshold: pydantic.PositiveFloat | None = None
 
-    def __init__(
-        self, standard: str | int = "2015", *, threshold: float | None = None, **settings: Any
-    ) -> None:
-        super().__init__(standard=str(standard), threshold=threshold, **settings)
+    def __init__(self, standard: str | int = "2015", *, threshold: float | None = None, **settings: Any) -> None:
+        super().__init__(**{"standard": str(standard), "threshold": threshold, **settings})
 
     @property
     def _limit(self) -> np.float32:
@@ -116,9 +112,7 @@ class DesignValue(AgainstLevel):
             )
         lengths = {year: len(calendar[year]) for last in years for year in range(last - 2, last + 1)}
         if short := [year for year, days in lengths.items() if days < COMPLETE * max(lengths.values())]:
-            message = (
-                f"the season of {some(short)} is much shorter than others; its design values may be too low"
-            )
+            message = f"the season of {some(short)} is much shorter than others; its design values may be too low"
             warnings.warn(message, StscaleWarning, stacklevel=2)
         return years
 

@@ -24,9 +24,7 @@ def tally(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
         crps -= (ordered * (2 * np.arange(count) - count + 1)).sum(axis=-1) / (count * (count - 1))
         low, _, high = quantiles(ordered)
         covered, width = np.sum((low <= truth) & (truth <= high)), np.sum(high - low)
-    return np.array(
-        [len(truth), np.sum(error**2), np.abs(error).sum(), error.sum(), crps.sum(), covered, width]
-    )
+    return np.array([len(truth), np.sum(error**2), np.abs(error).sum(), error.sum(), crps.sum(), covered, width])
 
 
 def scores(sums: np.ndarray) -> dict[str, float]:

@@ -14,9 +14,7 @@ def describe_prediction(prediction: xr.Dataset) -> str:
             values, label = latest(array)
             known = known | np.isfinite(values)
             low, high = (reduce(values, axis=None) for reduce in (np.fmin.reduce, np.fmax.reduce))
-            lines.append(
-                f"  {name}, {label}: {low:.3g} to {high:.3g}{'' if array.units == '1' else ' ' + array.units}"
-            )
+            lines.append(f"  {name}, {label}: {low:.3g} to {high:.3g}{'' if array.units == '1' else ' ' + array.units}")
     masked = np.size(known) - np.sum(known)
     return "\n".join([f"{np.sum(known):,} {unit} predicted, {masked:,} masked", *lines])
 

@@ -30,17 +30,13 @@ class Grid:
             axis = np.array(getattr(self, name), dtype=float)
             ordered = axis.ndim == 1 and (np.all(np.diff(axis) > 0) or np.all(np.diff(axis) < 0))
             if not ordered or not axis.size or not np.isfinite(axis).all():
-                raise InputError(
-                    f"a grid's {name} must be a list of rising or falling numbers; give cell centres"
-                )
+                raise InputError(f"a grid's {name} must be a list of rising or falling numbers; give cell centres")
             object.__setattr__(self, name, axis)
         _check_size(*self.shape)
         try:
             object.__setattr__(self, "crs", pyproj.CRS(self.crs))
         except pyproj.exceptions.CRSError:
-            raise InputError(
-                f"unknown coordinate system {self.crs!r}; give an EPSG code or a PROJ string"
-            ) from None
+            raise InputError(f"unknown coordinate system {self.crs!r}; give an EPSG code or a PROJ string") from None
 
     @classmethod
     def around(
@@ -55,9 +51,7 @@ class Grid:
         centre = np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean()))
         crs = f"+proj=laea +lon_0={centre:.0f} +lat_0={lat.mean():.0f} +datum=WGS84 +units=m"
         project = pyproj.Transformer.from_crs(_LONLAT, crs, always_xy=True).transform
-        outline = (
-            None if within is None else project(*shapely.get_coordinates(shapely.segmentize(within, 0.5)).T)
-        )
+        outline = None if within is None else project(*shapely.get_coordinates(shapely.segmentize(within, 0.5)).T)
         x, y = _axes(project(lon, lat), (1000 * margin,) * 2, outline, 1000 * km)
         return cls(x, y, crs)
 
@@ -65,13 +59,9 @@ class Grid:
     def cmaq(cls, name: str) -> "Grid":
         """CMAQ's national 12 km grid "12US1" or "12US2"."""
         if name.upper() not in _CMAQ:
-            raise InputError(
-                f"unknown grid {name!r}; give a spacing such as 12km or 0.1deg, or {' or '.join(_CMAQ)}"
-            )
+            raise InputError(f"unknown grid {name!r}; give a spacing such as 12km or 0.1deg, or {' or '.join(_CMAQ)}")
         west, south, columns, rows = _CMAQ[name.upper()]
-        return cls(
-            west + 12_000 * (np.arange(columns) + 0.5), south + 12_000 * (np.arange(rows) + 0.5), _CMAQ_CRS
-        )
+        return cls(west + 12_000 * (np.arange(columns) + 0.5), south + 12_000 * (np.arange(rows) + 0.5), _CMAQ_CRS)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -99,9 +89,7 @@ def named_grid(name: str, places: Any, margin: float, within: shapely.Geometry |
     lon, lat = np.asarray(places["lon"], float), np.asarray(places["lat"], float)
     degrees = margin / 111.2
     outline = None if within is None else shapely.get_coordinates(within).T
-    x, y = _axes(
-        (lon, lat), (degrees / np.cos(np.radians(min(80, np.abs(lat).max()))), degrees), outline, spacing
-    )
+    x, y = _axes((lon, lat), (degrees / np.cos(np.radians(min(80, np.abs(lat).max()))), degrees), outline, spacing)
     return Grid(x, y[np.abs(y) < 90])
 
 
@@ -126,6 +114,4 @@ def _check_spacing(spacing: float) -> None:
 
 def _check_size(rows: int, columns: int) -> None:
     if rows * columns > _MOST_CELLS:
-        raise InputError(
-            f"the grid has {rows * columns:,} cells, over {_MOST_CELLS:,}; make it coarser or smaller"
-        )
+        raise InputError(f"the grid has {rows * columns:,} cells, over {_MOST_CELLS:,}; make it coarser or smaller")

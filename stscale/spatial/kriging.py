@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from stscale.kernels.kriging import greedy_weights, spacing
+from stscale.kernels.sparse import add_weighted
 from stscale.spatial.covariance import Covariance
 
 NEIGHBOURS = 40
@@ -74,6 +75,12 @@ class Kriging:
         )
         used, index = _renumber(index)
         return cls(candidates.sites[used], index, weights, np.sqrt(left).astype(np.float32))
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        """Krige `values` (every site, field) to float32 (target, field)."""
+        out = np.zeros((len(self.index), values.shape[1]), np.float32)
+        add_weighted(out, self.index, self.weights, np.ascontiguousarray(values[self.sites], np.float32), 0)
+        return out
 
 
 def _renumber(index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

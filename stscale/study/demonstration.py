@@ -38,15 +38,10 @@ def demo(
 ) -> Path:
     """Write simulated readings and a study file into a directory, and `run` it. Returns the directory."""
     folder = Output.of(directory, overwrite).path
-    texts = {
-        "simulated_monitors.csv": _simulate().to_csv(index=False, lineterminator="\n"),
-        "study.toml": _STUDY,
-    }
+    texts = {"simulated_monitors.csv": _simulate().to_csv(index=False, lineterminator="\n"), "study.toml": _STUDY}
     outputs = {Output(folder / name, overwrite): text.encode() for name, text in texts.items()}
     needed = [
-        output
-        for output, text in outputs.items()
-        if not output.path.is_file() or output.path.read_bytes() != text
+        output for output, text in outputs.items() if not output.path.is_file() or output.path.read_bytes() != text
     ]
     for output in needed:
         output.check_file()
@@ -54,9 +49,7 @@ def demo(
         with output.replacing() as partial:
             partial.write_bytes(outputs[output])
     print("These monitors are SIMULATED. Nothing below describes real air.", end="\n\n")
-    return run(
-        folder / "study.toml", workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress
-    )
+    return run(folder / "study.toml", workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress)
 
 
 def _simulate() -> pd.DataFrame:

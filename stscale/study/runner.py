@@ -1,6 +1,5 @@
 """Running a study. Each stage is skipped if the same inputs have already finished it."""
 
-import glob
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +8,7 @@ import xarray as xr
 from stscale.data.regions import is_box
 from stscale.data.schema import describe
 from stscale.engine.clusters import Cluster
+from stscale.engine.delivery import save
 from stscale.engine.fitting import fit
 from stscale.engine.observations import read, save_observations
 from stscale.engine.plans import Plan
@@ -53,9 +53,7 @@ def run(
     folder = Output.of(output or path.parent / Path(plan.output or path.stem).expanduser(), overwrite).path
     stores = {kind: Output(folder / name, overwrite, reuse=True) for kind, name in _STORES.items()}
     picture = Output(folder / "map.png", overwrite or stores["prediction"].path.exists())
-    cluster = (
-        Cluster(workers=workers, scheduler=scheduler) if workers is not None or scheduler else plan.cluster
-    )
+    cluster = Cluster(workers=workers, scheduler=scheduler) if workers is not None or scheduler else plan.cluster
     settings = dict(plan.model)
     model = as_model(settings.pop("name", None), settings)
 
@@ -84,13 +82,11 @@ def run(
         fitted = fit(obs, model, store=stores["fit"], seed=plan.seed, progress=progress)
         print(fitted, end="\n\n")
         if plan.predict:
-            maps = prediction.save(fitted, stores["prediction"], progress)
+            maps = save(prediction, fitted, stores["prediction"], progress)
             print(describe_prediction(maps), end="\n\n")
             _draw(maps, obs, f"{plan.title or path.stem} ({model.name})", picture)
         if plan.validation:
-            scores = validate(
-                obs, rivals, seed=plan.seed, store=stores["validation"], progress=progress, **scoring
-            )
+            scores = validate(obs, rivals, seed=plan.seed, store=stores["validation"], progress=progress, **scoring)
             print(describe_scores(scores), end="\n\n")
     print(f"Wrote {folder}")
     return folder
@@ -100,15 +96,9 @@ def _matching(patterns: list[str] | str, folder: Path) -> list[Path]:
     files = []
     for pattern in [patterns] if isinstance(patterns, str) else patterns:
         exact = folder / Path(pattern).expanduser()
-        found = (
-            [exact]
-            if exact.exists()
-            else sorted(folder / name for name in glob.glob(pattern, root_dir=folder))
-        )  # noqa: PTH207
+        found = [exact] if exact.exists() else sorted(Path(exact.anchor).glob(str(exact.relative_to(exact.anchor))))
         if not found:
-            raise InputError(
-                f"no file matches {exact}; mend the study, or name the data's folder with --data"
-            )
+            raise InputError(f"no file matches {exact}; mend the study, or name the data's folder with --data")
         files += found
     return files
 
@@ -116,9 +106,7 @@ def _matching(patterns: list[str] | str, folder: Path) -> list[Path]:
 def _located(options: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The options, with those that name a file turned into paths."""
     names = [key for key in ("sites", "region", "at", "holdout") if isinstance(options.get(key), str)]
-    return options | {
-        key: folder / Path(options[key]).expanduser() for key in names if not is_box(options[key])
-    }
+    return options | {key: folder / Path(options[key]).expanduser() for key in names if not is_box(options[key])}
 
 
 def _draw(maps: xr.Dataset, obs: xr.Dataset, title: str, picture: Output) -> None:

@@ -15,6 +15,8 @@ from stscale.models.base import OBSERVATIONS, POSTERIOR, Block, Model, Request, 
 from stscale.models.hierarchical_ar import chain, prediction
 from stscale.models.hierarchical_ar.basis import decompose
 from stscale.models.hierarchical_ar.decay import choose_decays
+from stscale.models.hierarchical_ar.fields import draw_fields
+from stscale.spatial.locations import Locations
 
 _VALUES_PER_BLOCK = 1e8
 _MOST_SWEEPS_PER_BLOCK = 2000
@@ -52,53 +54,42 @@ class HierarchicalAR(Model):
                     f"{year} has readings on {len(ozone)} days at {ozone.shape[1]} sites, and {self.name} needs "
                     "two of each; leave the year out with --years"
                 )
-        pools = (
-            {"joint": list(seasons)} if self.pooling == "joint" else {str(year): [year] for year in seasons}
-        )
+        pools = {"joint": list(seasons)} if self.pooling == "joint" else {str(year): [year] for year in seasons}
         steps = [
             step
             for pool, years in pools.items()
             for step in self._pool_steps(pool, {year: seasons[year] for year in years}, seed)
         ]
         traces = tuple(step.name for step in steps if step.name.startswith(("decay/", "chain/")))
-        gather = partial(
-            chain.posterior, years=list(pools.values()), chains=self.chains, joint="joint" in pools
-        )
+        gather = partial(chain.posterior, years=list(pools.values()), chains=self.chains, joint="joint" in pools)
         return [*steps, Step(POSTERIOR, gather, traces)]
 
-    def predict(self, year: xr.Dataset, lonlat: np.ndarray, request: Request) -> Iterator[Block]:
-        return prediction.predict(year, lonlat, request)
+    def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
+        return prediction.predict(year, locations, request)
 
     def _pool_steps(self, pool: str, seasons: dict[int, np.ndarray], seed: int) -> Iterator[Step]:
         decays = f"decay/{pool}"
         yield Step(
-            decays,
-            partial(choose_decays, years=list(seasons), decay=self.decay, initial_decay=self.initial_decay),
+            decays, partial(choose_decays, years=list(seasons), decay=self.decay, initial_decay=self.initial_decay)
         )
         bases = {year: f"basis/{year}" for year in seasons}
         for year, name in bases.items():
-            yield Step(name, partial(decompose, year=year), (OBSERVATIONS, decays))
+            yield Step(name, partial(decompose, year=year, pool=list(seasons)), (OBSERVATIONS, decays))
 
         schedule = self._schedule(list(seasons.values()))
-        length = np.clip(
-            _VALUES_PER_BLOCK / sum(ozone.size for ozone in seasons.values()), 10, _MOST_SWEEPS_PER_BLOCK
-        )
+        length = np.clip(_VALUES_PER_BLOCK / sum(ozone.size for ozone in seasons.values()), 10, _MOST_SWEEPS_PER_BLOCK)
         edges = np.linspace(0, schedule.sweeps, math.ceil(schedule.sweeps / length) + 1).astype(int)
         blocks: list[str] = []
         for number in range(self.chains):
             for sweeps in map(range, edges[:-1], edges[1:]):
-                advance = partial(
-                    chain.advance, schedule=schedule, sweeps=sweeps, labels=(seed, "chain", pool, number)
-                )
+                advance = partial(chain.advance, schedule=schedule, sweeps=sweeps, labels=(seed, "chain", pool, number))
                 needs = (*bases.values(), *(blocks[-1:] if sweeps.start else []))
                 blocks.append(f"chain/{pool}-{number}-{sweeps.stop}")
                 yield Step(blocks[-1], advance, needs)
         for year, name in bases.items():
-            yield Step(year_step(year), partial(chain.fields, chains=self.chains, seed=seed), (name, *blocks))
+            yield Step(year_step(year), partial(draw_fields, chains=self.chains, seed=seed), (name, *blocks))
 
     def _schedule(self, seasons: list[np.ndarray]) -> chain.Schedule:
         missing = sum(np.isnan(ozone).sum() for ozone in seasons) / sum(ozone.size for ozone in seasons)
         thin = self.thin or int(np.clip(math.ceil(missing / 0.08), 1, 8))
-        return chain.Schedule(
-            self.warmup, self.draws, thin, min(self.draws, math.ceil(self.fields / self.chains))
-        )
+        return chain.Schedule(self.warmup, self.draws, thin, min(self.draws, math.ceil(self.fields / self.chains)))

@@ -4,29 +4,32 @@ import numpy as np
 import xarray as xr
 from scipy.spatial.distance import cdist
 
-from stscale.data.seasons import Season
+from stscale.data.seasons import Season, reporting
 from stscale.kernels.random import normals, stream
 from stscale.spatial.covariance import Matern
 from stscale.spatial.sphere import SAME_PLACE_KM, cartesian, compact_order
 
 
-def decompose(obs: xr.Dataset, decays: xr.Dataset, year: int) -> xr.Dataset:
+def decompose(obs: xr.Dataset, decays: xr.Dataset, year: int, pool: list[int]) -> xr.Dataset:
     """The year's readings on the square-root scale, and both correlation matrices diagonalised.
 
-    Basis 0 is that of the first day, basis 1 that of the innovations.
+    Basis 0 is that of the first day, basis 1 that of the innovations. `position` has the sites of all
+    the years in `pool`, and `present` says which of them reported in this one.
     """
-    season = Season.of(obs, year)
+    season = Season.of(obs, year, sites=reporting(obs, pool))
     order = compact_order(cartesian(season.lonlat))
-    position = cartesian(season.lonlat[order])
-    km = cdist(position, position)
+    position, ozone = cartesian(season.lonlat[order]), season.ozone[:, order]
+    present = np.isfinite(ozone).any(axis=0)
+    km = cdist(position[present], position[present])
     twins = km < SAME_PLACE_KM
     km[twins] = 0
     copies = int(np.tril(twins, -1).any(axis=1).sum())
     pairs = [_eigen(Matern(float(decays[name]))(km), copies) for name in ("initial_decay", "decay")]
     return xr.Dataset(
         {
-            "root": (("time", "site"), np.sqrt(np.maximum(season.ozone[:, order], 0))),
-            "position": (("site", "xyz"), position),
+            "root": (("time", "site"), np.sqrt(np.maximum(ozone[:, present], 0))),
+            "position": (("pool_site", "xyz"), position),
+            "present": ("pool_site", present),
             "alone": ("site", twins.sum(axis=1) == 1),
             "values": (("basis", "mode"), np.array([values for values, _ in pairs])),
             "vectors": (("basis", "site", "mode"), np.array([vectors for _, vectors in pairs])),

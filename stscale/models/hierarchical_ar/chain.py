@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit
 
-from stscale.kernels.random import generator, stream
+from stscale.kernels.random import generator
 from stscale.models.hierarchical_ar.basis import Basis
 from stscale.models.hierarchical_ar.sampler import Shared, Year, proposals, sweep
 
 YEARLY = ("xi", "mu", "sigma2_year")
+PARAMETERS = (*Shared._fields, *YEARLY)
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,7 @@ class Schedule:
         return (draw + 1) * self.snapshots // self.draws > draw * self.snapshots // self.draws
 
 
-def advance(
-    *inputs: xr.Dataset, schedule: Schedule, sweeps: range, labels: tuple[int | str, ...]
-) -> xr.Dataset:
+def advance(*inputs: xr.Dataset, schedule: Schedule, sweeps: range, labels: tuple[int | str, ...]) -> xr.Dataset:
     """Run `sweeps`. The inputs are each year's basis and then, unless the chain starts here, the last block.
 
     `labels` name the chain's random streams.
@@ -48,7 +47,7 @@ def advance(
     else:
         *bases, previous = inputs
         point, proposal = previous["point"].values[-1], previous["proposal"].values
-        years = [_restore(Basis(basis), previous, -1) for basis in bases]
+        years = [restore(Basis(basis), previous, -1) for basis in bases]
     trace, states = [], []
     for number in sweeps:
         if number < schedule.warmup:
@@ -61,12 +60,9 @@ def advance(
     states.append(_save(point, years))
     return xr.Dataset(
         {
-            "trace": (("draw", "year", "parameter"), np.reshape(trace, (len(trace), len(years), 6))),
+            "trace": (("draw", "year", "parameter"), np.reshape(trace, (len(trace), len(years), len(PARAMETERS)))),
             "proposal": (("step", "row", "column"), proposal),
-            **{
-                name: (("state", f"{name}_entry"), np.array([state[name] for state in states]))
-                for name in states[0]
-            },
+            **{name: (("state", f"{name}_entry"), np.array([state[name] for state in states])) for name in states[0]},
         }
     )
 
@@ -80,55 +76,16 @@ def posterior(*blocks: xr.Dataset, years: list[list[int]], chains: int, joint: b
     pools = [blocks[start:stop] for start, stop in zip(starts, [*starts[1:], len(blocks)], strict=True)]
     traces = [np.concatenate([block["trace"].values for block in pool[1:]]) for pool in pools]
     trace = np.concatenate([each.reshape(chains, -1, *each.shape[1:]) for each in traces], axis=2)
-    names = (*Shared._fields, *YEARLY)
     result = xr.Dataset(
-        {name: (("chain", "draw", "year"), trace[..., i]) for i, name in enumerate(names)},
+        {name: (("chain", "draw", "year"), trace[..., i]) for i, name in enumerate(PARAMETERS)},
         {"chain": np.arange(chains), "draw": np.arange(trace.shape[1]), "year": np.concatenate(years)},
     )
     if joint:
         result = result.assign({name: result[name].isel(year=0, drop=True) for name in Shared._fields})
     for name in ("decay", "initial_decay"):
         chosen = [float(pool[0][name]) for pool in pools]
-        result.coords[name] = (
-            ((), chosen[0], {"units": "km-1"}) if joint else ("year", chosen, {"units": "km-1"})
-        )
+        result.coords[name] = ((), chosen[0], {"units": "km-1"}) if joint else ("year", chosen, {"units": "km-1"})
     return result
-
-
-def fields(stored: xr.Dataset, *blocks: xr.Dataset, chains: int, seed: int) -> xr.Dataset:
-    """Draws of one year's field at the sites, as prediction needs them. Blocks come by chain, then in order.
-
-    A snapshot holds only the imputed readings and the first day, so the other days are drawn afresh from
-    their exact conditional. Consecutive draws come from different chains, so that any first few mix them.
-    """
-    basis = Basis(stored)
-    names = ["point", *(f"{name}_{basis.year}" for name in ("missing", "first", "yearly"))]
-    loaded = [block[names].compute() for block in blocks]
-    snapshots = [(block, state) for block in loaded for state in range(block.sizes["state"] - 1)]
-    order = np.arange(len(snapshots)).reshape(chains, -1).T.ravel()
-    (days, sites), vectors = basis.root.shape, basis.vectors[1].astype(np.float32)
-    first = np.empty((len(order), sites), np.float32)
-    innovation = np.empty((len(order), sites, days - 1), np.float32)
-    scalars = np.empty((len(order), 6))
-    for draw, (block, state) in enumerate(snapshots[i] for i in order):
-        year, shared = _restore(basis, block, state), Shared.at(block["point"].values[state])
-        year.look_ahead(shared)
-        year.draw_later_days(shared, stream(seed, "field", basis.year, draw))
-        first[draw] = basis.vectors[1] @ year.first - year.mu
-        np.matmul(vectors, year.innovations[1:].T.astype(np.float32), out=innovation[draw])
-        scalars[draw] = *shared, year.xi, year.mu, year.sigma2_year
-    by_site = np.empty((sites, days - 1, len(order)), np.float32)
-    for site in range(sites):
-        by_site[site] = innovation[:, site].T
-    return (
-        stored[["position", "decay", "initial_decay"]]
-        .assign(
-            first=(("site", "draw"), first.T),
-            innovation=(("site", "later_day", "draw"), by_site),
-            **{name: ("draw", scalars[:, i]) for i, name in enumerate((*Shared._fields, *YEARLY))},
-        )
-        .assign_coords(time=stored["time"].values)
-    )
 
 
 def _start(bases: list[Basis], rng: np.random.Generator) -> tuple[np.ndarray, list[Year]]:
@@ -143,17 +100,20 @@ def _start(bases: list[Basis], rng: np.random.Generator) -> tuple[np.ndarray, li
     return np.array([logit(rng.uniform(0.2, 0.9)), rng.uniform(-4, -1), rng.uniform(-2, 1)]), years
 
 
+def state_names(year: int) -> list[str]:
+    """The variables that hold one year's part of a block's states."""
+    return [f"{name}_{year}" for name in ("missing", "first", "yearly")]
+
+
+def restore(basis: Basis, block: xr.Dataset, state: int) -> Year:
+    """One year of a block's snapshot or, for state -1, of its end."""
+    missing, first, yearly = (block[name][state].values.copy() for name in state_names(basis.year))
+    return Year(basis, missing, first, *yearly.tolist())
+
+
 def _save(point: np.ndarray, years: list[Year]) -> dict[str, np.ndarray]:
     state = {"point": point}
     for year in years:
-        state[f"missing_{year.basis.year}"] = year.missing.copy()
-        state[f"first_{year.basis.year}"] = year.first
-        state[f"yearly_{year.basis.year}"] = np.array([getattr(year, name) for name in YEARLY])
+        parts = year.missing.copy(), year.first, np.array([getattr(year, name) for name in YEARLY])
+        state |= zip(state_names(year.basis.year), parts, strict=True)
     return state
-
-
-def _restore(basis: Basis, block: xr.Dataset, state: int) -> Year:
-    missing, first, yearly = (
-        block[f"{name}_{basis.year}"][state].values.copy() for name in ("missing", "first", "yearly")
-    )
-    return Year(basis, missing, first, *yearly.tolist())

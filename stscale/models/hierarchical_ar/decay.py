@@ -15,9 +15,7 @@ _GROUP = 64
 _FIELDS = 400
 
 
-def choose_decays(
-    obs: xr.Dataset, years: list[int], decay: float | None, initial_decay: float | None
-) -> xr.Dataset:
+def choose_decays(obs: xr.Dataset, years: list[int], decay: float | None, initial_decay: float | None) -> xr.Dataset:
     """The decays of the innovations and of the first day, where they are not given.
 
     Changes from one day to the next stand in for the innovations: they are free of lasting site effects,
@@ -40,9 +38,7 @@ def _most_likely(places: list[np.ndarray], fields: list[np.ndarray], setting: st
     km, values = _sample(places, [_centred(field) if centre else field for field in fields])
     present = np.isfinite(values)
     if not np.any(values[present]) or not np.any(km > 0):
-        raise InputError(
-            f"too few sites have varying readings on the same days to choose {setting}; set it, per km"
-        )
+        raise InputError(f"too few sites have varying readings on the same days to choose {setting}; set it, per km")
     pairs = present[:, :, None] & present[:, None, :]
     values, diagonal = np.nan_to_num(values), np.arange(values.shape[1])
 
@@ -59,9 +55,7 @@ def _most_likely(places: list[np.ndarray], fields: list[np.ndarray], setting: st
         return float(log_determinant / present.sum() + np.log(np.sum(factor[:, -1, :-1] ** 2)))
 
     start = np.log([np.clip(0.5 / km[km > 0].mean(), *DECAYS), 0.05])
-    best = minimize(
-        deviance, start, method="L-BFGS-B", bounds=np.log([DECAYS, (1e-4, 10)]), options={"eps": 1e-5}
-    )
+    best = minimize(deviance, start, method="L-BFGS-B", bounds=np.log([DECAYS, (1e-4, 10)]), options={"eps": 1e-5})
     # Rounding keeps the last bits of an optimiser from reaching the chains.
     return float(f"{np.exp(best.x[0]):.2g}")
 

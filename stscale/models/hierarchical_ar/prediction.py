@@ -1,4 +1,4 @@
-"""Predictive draws at new places: Sahu, Gelfand and Holland (2007), equations (10)-(12).
+"""Predictive draws at new places: Sahu, Gelfand and Holland (2007), section 4.1.
 
 The first day and each day's innovation are kriged from their draws at the sites, given the noise that
 kriging leaves, and run through the autoregression.
@@ -12,42 +12,33 @@ import xarray as xr
 from stscale.data.seasons import day_number
 from stscale.kernels.series import autoregress, square
 from stscale.models.base import Block, Request
-from stscale.models.blocks import Noise, SiteDraws, Workspace, spans
+from stscale.models.blocks import KrigedField, Noise, blank_blocks
 from stscale.spatial.covariance import Matern
-from stscale.spatial.kriging import Candidates, Kriging
-from stscale.spatial.sphere import cartesian
-
-_FIRST_DAY_NEIGHBOURS = 24
+from stscale.spatial.locations import Locations
 
 
-def predict(year: xr.Dataset, lonlat: np.ndarray, request: Request) -> Iterator[Block]:
+def predict(year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
     """See `Model.predict`. Draws beyond those stored reuse them, with noise of their own."""
-    draws = np.arange(request.draws) % year.sizes["draw"]
-    rho, xi, mu, *variances = (
-        year[name].values[draws].astype(np.float32)
-        for name in ("rho", "xi", "mu", "sigma2_year", "sigma2_eta", "sigma2_eps")
-    )
-    first_sd, later_sd, monitor_sd = np.sqrt(variances)
-    candidates = Candidates.find(year["position"].values, cartesian(lonlat))
-    initial = Kriging.solve(candidates, Matern(float(year["initial_decay"])), _FIRST_DAY_NEIGHBOURS)
-    later = Kriging.solve(candidates, Matern(float(year["decay"])))
-    first = SiteDraws(year["first"].variable, initial, request.draws)
-    innovation = SiteDraws(year["innovation"].variable, later, request.draws)
-    noise = Noise(request.seed, lonlat, day_number(year["time"].values[0]))
-    space = Workspace(request.draws)
 
-    for targets in spans(0, len(lonlat), space.targets):
-        state = np.zeros((targets.stop - targets.start, request.draws), np.float32)
-        for days in [slice(0, 1), *spans(1, year.sizes["time"], space.days)]:
-            block = space.block(targets, days)
-            if days.start == 0:
-                noise.fill(block, "field", targets, days, first_sd, initial.sd)
-                first.add_kriged(block, targets, 0)
-            else:
-                noise.fill(block, "field", targets, days, later_sd, later.sd)
-                innovation.add_kriged(block, targets, days.start - 1)
-            autoregress(block, state, rho, xi if days.start else mu)
+    def parameter(name: str) -> np.ndarray:
+        return np.resize(year[name].values, request.draws).astype(np.float32)
+
+    first_day = day_number(year["time"].values[0])
+    noise, error = (Noise(request.seed, purpose, locations, first_day) for purpose in ("field", "monitor"))
+    rho, error_sd = parameter("rho"), np.sqrt(parameter("sigma2_eps"))
+    state = np.zeros((len(locations), request.draws), np.float32)
+    for days, field, decay, variance, mean in (
+        (range(1), "first", "initial_decay", "sigma2_year", "mu"),
+        (range(1, year.sizes["time"]), "innovation", "decay", "sigma2_eta", "xi"),
+    ):
+        covariance = Matern(float(year[decay]))
+        kriged = KrigedField(year, field, covariance, locations, request.draws, days.start)
+        sd, drift = np.sqrt(parameter(variance)), parameter(mean)
+        for block in blank_blocks(len(locations), days, request.draws):
+            noise.fill(block, sd, kriged.sd)
+            kriged.add_departures(block)
+            autoregress(block.ozone, state[block.targets], rho, drift, kriged.mean(block))
             if request.as_monitor:
-                block += noise.fill(np.empty_like(block), "monitor", targets, days, monitor_sd)
-            square(block)
-            yield Block(targets, days, block)
+                error.add(block, error_sd)
+            square(block.ozone)
+            yield block

@@ -57,9 +57,7 @@ class Year:
 
     def collapsed(self, shared: Shared) -> tuple[float, float, float]:
         """The log likelihood with xi and the later states integrated out; and xi's mean and precision."""
-        a, b, c = filter_sums(
-            self.z, self.first, self.basis.loads[1], *self._dynamics(shared), shared.sigma2_eps
-        )
+        a, b, c = filter_sums(self.z, self.first, self.basis.loads[1], *self._dynamics(shared), shared.sigma2_eps)
         precision = c + 1 / PRIOR_VARIANCE
         return -0.5 * (a - b * b / precision + math.log(precision)), b / precision, precision
 
@@ -147,9 +145,7 @@ def proposals(point: np.ndarray, years: list[Year], searching: bool = False) -> 
     for year in years:
         signal = shock * year.basis.values[1] * transfer
         share = signal / (signal + noise)
-        slopes = np.array(
-            [share * 2 * (cosine - rho) * transfer * rho * (1 - rho), 1 - share, share]
-        ).reshape(3, -1)
+        slopes = np.array([share * 2 * (cosine - rho) * transfer * rho * (1 - rho), 1 - share, share]).reshape(3, -1)
         information += slopes @ slopes.T * len(year.z) / (2 * len(cosine))
     factor = np.linalg.cholesky(np.linalg.inv(information)) * 2.38 / np.sqrt(3)
     longest = max(1, 0.5 / np.abs(factor).max()) if searching else 1
@@ -159,9 +155,7 @@ def proposals(point: np.ndarray, years: list[Year], searching: bool = False) -> 
 def _log_posterior(point: np.ndarray, years: list[Year]) -> tuple[float, list[tuple[float, float]]]:
     shared = Shared.at(point)
     parts = [year.collapsed(shared) for year in years]
-    prior = (
-        -np.logaddexp(0, point[0]) - np.logaddexp(0, -point[0]) + _log_prior(point[1]) + _log_prior(point[2])
-    )
+    prior = -np.logaddexp(0, point[0]) - np.logaddexp(0, -point[0]) + _log_prior(point[1]) + _log_prior(point[2])
     return prior + sum(part[0] for part in parts), [part[1:] for part in parts]
 
 

@@ -12,7 +12,9 @@ from scipy.spatial.distance import cdist
 from stscale.data.seasons import Season, calendar
 from stscale.kernels.distance import weigh_nearest
 from stscale.models.base import Block, Model, Request, Step, year_step
-from stscale.spatial.sphere import cartesian
+from stscale.models.blocks import spans
+from stscale.spatial.locations import Locations
+from stscale.spatial.sphere import SAME_PLACE_KM, cartesian
 
 _TARGETS = 512
 
@@ -32,15 +34,14 @@ class IDW(Model):
     def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
         return [Step(year_step(year), partial(_readings, year=year)) for year in calendar(obs)]
 
-    def predict(self, year: xr.Dataset, lonlat: np.ndarray, request: Request) -> Iterator[Block]:
+    def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
         sites, readings = year["position"].values, np.ascontiguousarray(year["ozone"].values)
-        for start in range(0, len(lonlat), _TARGETS):
-            km = cdist(cartesian(lonlat[start : start + _TARGETS]), sites)
+        for targets in spans(0, len(locations), _TARGETS):
+            km = cdist(locations.position[targets], sites)
+            km[km < SAME_PLACE_KM] = 0
             order = np.argsort(km, axis=1, kind="stable")
-            ozone = weigh_nearest(
-                readings, order, np.take_along_axis(km, order, 1), self.power, self.neighbours
-            )
-            yield Block(slice(start, start + len(km)), slice(0, readings.shape[1]), ozone[:, :, None])
+            ozone = weigh_nearest(readings, order, np.take_along_axis(km, order, 1), self.power, self.neighbours)
+            yield Block(targets, slice(0, readings.shape[1]), ozone[:, :, None])
 
 
 def _readings(obs: xr.Dataset, year: int) -> xr.Dataset:

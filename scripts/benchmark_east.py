@@ -1,0 +1,151 @@
+"""Speed, memory and mixing on the eastern US. Run nothing else meanwhile.
+
+Costs are CPU time on one core, as ratios to a yardstick that is timed between the repeats, so that they
+survive a change of machine. Whole jobs run on two worker processes.
+"""
+
+import argparse
+import contextlib
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import dask
+import numpy as np
+import psutil
+import scipy.linalg
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+import stscale as ss
+from stscale.data.seasons import calendar
+from stscale.kernels.random import generator
+from stscale.models.hierarchical_ar import chain, sampler
+from stscale.models.hierarchical_ar.basis import Basis, decompose
+
+PREDICT = ["--grid", "12km", "--product", "design-value", "--draws", "200", "--overwrite", "--quiet"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, default=Path(__file__).parents[2] / "shared/data/east",
+                        help="a folder with ozone.csv.gz and sites.csv")  # fmt: skip
+    data = parser.parse_args().data
+    if not (data / "ozone.csv.gz").exists():
+        sys.exit(f"Skipped: {data} has no ozone.csv.gz.")
+    ingest = [data / "ozone.csv.gz", "--sites", data / "sites.csv", "--overwrite"]
+    with tempfile.TemporaryDirectory() as scratch:
+        obs, fit, maps = (Path(scratch, name) for name in ("obs.zarr", "fit.zarr", "maps.zarr"))
+        for model in ["hierarchical-ar"]:
+            compile_kernels(data, model)
+            stages = [
+                command("ingest", *ingest, "-o", obs),
+                command("fit", obs, "--model", model, "--workers", "2", "--overwrite", "--quiet", "-o", fit),
+                command("predict", fit, *PREDICT, "--workers", "2", "-o", maps),
+            ]
+            seconds, _, memory = np.transpose(stages)
+            print(f"{model}\n  whole job: {seconds.sum():.0f} s (ingest, fit, predict: {seconds.round()}), "
+                  f"peak {memory.max() / 1e9:.1f} GB in all processes")  # fmt: skip
+            with one_core():
+                if model == "hierarchical-ar":
+                    report_sampler(ss.open_fit(fit))
+                report_prediction(fit, maps)
+
+
+def compile_kernels(data: Path, model: str) -> None:
+    """Fill numba's cache, which a user does once."""
+    obs = ss.read(data / "ozone.csv.gz", sites=data / "sites.csv", season="06-01:06-30").isel(site=slice(40))
+    ss.predict(ss.fit(obs, model), "100km", "design-value").compute()
+
+
+def report_sampler(fit: ss.Fit) -> None:
+    obs, model = fit.observations, fit.model
+    years = list(calendar(obs))
+    decays = fit.posterior.reset_coords()[["decay", "initial_decay"]]
+    bases = [Basis(decompose(obs, decays, year, years)) for year in years]
+    point, states = chain._start(bases, generator(0))
+    rng = generator(1)
+    for _ in range(40):
+        point = sampler.sweep(point, states, sampler.proposals(point, states, searching=True), rng)
+    proposal = sampler.proposals(point, states)
+    matrices = [basis.vectors[1] * (basis.values[1] + 0.1) @ basis.vectors[1].T for basis in bases]
+
+    def bare() -> None:
+        for basis, state, matrix in zip(bases, states, matrices, strict=True):
+            (state.z @ basis.vectors[1].T) @ basis.vectors[1]
+            scipy.linalg.cholesky(matrix, check_finite=False)
+
+    sweep, algebra = alternate(lambda: sampler.sweep(point, states, proposal, rng), bare, repeats=40)
+    print(f"  sweep: {sweep * 1e3:.0f} ms, {sweep / algebra:.2f} times its bare linear algebra")
+    schedule = model._schedule([basis.root for basis in bases])
+    slowest, size = fit.summary["ess_bulk"].idxmin(), fit.summary["ess_bulk"].min()
+    print(f"  slowest parameter: {slowest}, {size / (model.chains * schedule.sweeps):.2f} effective draws a sweep "
+          f"(warm-up included), {size:.0f} in all; largest R-hat {fit.summary['r_hat'].max():.3f}")  # fmt: skip
+
+
+def report_prediction(fit: Path, maps: Path) -> None:
+    fitted, buffer, rng = ss.open_fit(fit), np.empty(10**6, np.float32), np.random.default_rng()
+    cells = int(xr.open_zarr(maps)["design_value_mean"][0].count())
+    days = sum(map(len, calendar(fitted.observations).values()))
+    lazy = ss.predict(fitted, "12km", "design-value")
+
+    def normals() -> None:
+        for _ in range(200):
+            rng.standard_normal(dtype=np.float32, out=buffer)
+
+    with dask.config.set(scheduler="synchronous"):
+        for label, work in {
+            "prediction": lazy.compute,
+            "whole predict command": lambda: command("predict", fit, *PREDICT, "-o", maps),
+        }.items():
+            seconds, yardstick = alternate(work, normals, repeats=3)
+            each, normal = seconds / (cells * days * 200), yardstick / 2e8
+            print(f"  {label}: {each * 1e9:.1f} ns for each of 200 draws x {days} days x {cells:,} cells, "
+                  f"{each / normal:.2f} of a NumPy float32 normal")  # fmt: skip
+
+
+def alternate(work: Callable[[], object], yardstick: Callable[[], object], repeats: int) -> np.ndarray:
+    """The median CPU seconds of each, children included."""
+
+    def timed(function: Callable[[], object]) -> float:
+        start = cpu_seconds()
+        function()
+        return cpu_seconds() - start
+
+    return np.median([(timed(work), timed(yardstick)) for _ in range(repeats)], axis=0)
+
+
+def cpu_seconds() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def command(*words: object) -> tuple[float, float, int]:
+    """Run stscale. Returns wall seconds, CPU seconds, and the peak resident bytes of it and its workers."""
+    start, cpu, peak = time.perf_counter(), cpu_seconds(), 0
+    process = psutil.Popen([sys.executable, "-m", "stscale", *map(str, words)], stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+        time.sleep(0.2)
+    if process.returncode:
+        sys.exit(f"stscale {words[0]} failed")
+    return time.perf_counter() - start, cpu_seconds() - cpu, peak
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    with threadpool_limits(1):
+        yield
+    os.sched_setaffinity(0, cores)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""Simulated data and dense Gaussian calculations that share no code with the package."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+needs_real_data = pytest.mark.skipif(not SHARED.is_dir(), reason="the real monitoring data are not beside the project")
+TRUTH = {
+    "rho": 0.7, "sigma2_eps": 0.06, "sigma2_eta": 0.35, "sigma2_year": 0.5, "xi": 2.1, "mu": 6.5,
+    "decay": 0.004, "initial_decay": 0.01,
+}  # fmt: skip
+
+
+def chord_km(a, b):
+    (lon_a, lat_a), (lon_b, lat_b) = np.radians(a).T[:, :, None], np.radians(b).T[:, None]
+    haversine = np.sin((lat_a - lat_b) / 2) ** 2 + np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_a - lon_b) / 2) ** 2
+    return 2 * 6371 * np.sqrt(haversine)
+
+
+def scattered(count, seed=0, size=4.0):
+    return np.random.default_rng(seed).uniform(0, size, (count, 2)) + np.array([-84.0, 36.0])
+
+
+def as_observations(ozone, times, lonlat):
+    sites = [f"{number:03}" for number in range(len(lonlat))]
+    coordinates = {"time": times, "site": sites, "lon": ("site", lonlat[:, 0]), "lat": ("site", lonlat[:, 1])}
+    return xr.Dataset({"ozone": (("time", "site"), ozone)}, coordinates)
+
+
+def simulate_ar(lonlat, days, years=(2020,), missing=0.1, seed=0):
+    """Observations from the paper's model with the parameters in TRUTH."""
+    rng, km = np.random.default_rng(seed), chord_km(lonlat, lonlat)
+
+    def field(variance, decay, count):
+        return rng.multivariate_normal(np.zeros(len(km)), TRUTH[variance] * np.exp(-TRUTH[decay] * km), count)
+
+    roots = []
+    for _ in years:
+        roots.append(TRUTH["mu"] + field("sigma2_year", "initial_decay", 1)[0])
+        for shock in field("sigma2_eta", "decay", days - 1):
+            roots.append(TRUTH["xi"] + TRUTH["rho"] * roots[-1] + shock)
+    ozone = rng.normal(roots, TRUTH["sigma2_eps"] ** 0.5) ** 2
+    ozone[rng.random(ozone.shape) < missing] = np.nan
+    times = np.concatenate([pd.date_range(f"{year}-06-01", periods=days) for year in years])
+    return as_observations(ozone, times, lonlat)
+
+
+def ar_covariance(lonlat, days, p):
+    """Of the true field over (day, place), with mu and xi integrated over their N(0, 10^4) priors."""
+    km, lag = chord_km(lonlat, lonlat), np.subtract.outer(np.arange(days), np.arange(days))
+    response = np.tril(p["rho"] ** np.abs(lag))
+    first, later = response[:, :1], response[:, 1:]
+    drift = later.sum(axis=1, keepdims=True)
+    return (
+        np.kron(first @ first.T, p["sigma2_year"] * np.exp(-p["initial_decay"] * km) + 1e4)
+        + np.kron(later @ later.T, p["sigma2_eta"] * np.exp(-p["decay"] * km))
+        + np.kron(drift @ drift.T, np.full_like(km, 1e4))
+    )
+
+
+def condition(covariance, values, noise):
+    """The mean and covariance of a zero-mean Gaussian, given noisy `values` where they are not NaN."""
+    seen = np.isfinite(values)
+    gain = np.linalg.solve(covariance[seen][:, seen] + noise * np.eye(seen.sum()), covariance[seen]).T
+    return gain @ values[seen], covariance - gain @ covariance[seen]
+
+
+def assert_draws_match(draws, mean, covariance, batches=40):
+    """Means and covariances of (draw, value) lie within Monte Carlo error, taken from batch means."""
+    centred = (draws - mean)[: len(draws) // batches * batches].reshape(batches, -1, len(mean))
+    moments = np.einsum("bdi,bdj->bij", centred, centred) / centred.shape[1]
+    rows, columns = np.triu_indices(len(mean))
+    for errors in (centred.mean(axis=1), (moments - covariance)[:, rows, columns]):
+        scores = errors.mean(axis=0) / errors.std(axis=0, ddof=1) * np.sqrt(batches)
+        assert np.abs(scores).max() < 5.5
+        assert np.mean(scores**2) < 2.5
