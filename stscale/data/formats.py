@@ -91,9 +91,10 @@ def _airdata(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
         {"lon": LON, "lat": LAT, "pollutant": ["Parameter Name"]},
     )
     ledger.rows_read += len(text)
-    if len(text) and text["code"].ne(_OZONE_CODE).all():
+    other = table.numbers(text["code"]) != int(_OZONE_CODE)
+    if len(text) and other.all():
         raise _not_ozone(table, text.get("pollutant", text["code"]).iloc[0])
-    text = ledger.drop(text, text["code"].ne(_OZONE_CODE), "of other pollutants")
+    text = ledger.drop(text, other, "of other pollutants")
     text = ledger.drop(text, ~text["duration"].str.startswith("8"), "that are not 8-hour means")
     parts = {"state": 2, "county": 3, "number": 4}
     for part, width in parts.items():

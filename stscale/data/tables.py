@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from stscale.errors import InputError, some
+from stscale.errors import InputError, StscaleWarning, some
 
 BLANKS = ("", "na", "n/a", "nan", "null", "none", ".")
 _DATE_FORMATS = ("ISO8601", "%m/%d/%Y", "%m/%d/%y", "%m/%d/%Y %H:%M", "%m/%d/%y %H:%M")
@@ -114,7 +115,9 @@ def open_tables(path: Path) -> Iterator[Table]:
             raise InputError(f"{name} does not begin with a row of column names; give a CSV file")
         separator = max(",;\t|", key=line.count)
         header = next(csv.reader([line[:100_000]], delimiter=separator))
-        yield Table(name, tuple(cell.strip() for cell in header), separator, b"".join(rest))
+        # Spreadsheets save rows that hold only spaces and separators.
+        body = re.sub(rb"\n[ \t%s]+(?=[\r\n]|\Z)" % separator.encode(), b"\n", b"\n".join([b"", *rest]))
+        yield Table(name, tuple(cell.strip() for cell in header), separator, body)
 
 
 def open_table(path: Path) -> Table:
@@ -164,5 +167,7 @@ def _as_utf8(content: bytes, name: str) -> bytes:
     try:
         content.decode()
     except UnicodeDecodeError:
+        message = f"{name} is not UTF-8, and is read as Latin-1; if names look wrong, save it as UTF-8"
+        warnings.warn(message, StscaleWarning, stacklevel=2)
         return content.decode("latin-1").encode()
     return content

@@ -221,3 +221,13 @@ def test_airdata_gives_the_eastern_table_that_was_cut_from_it():
 def test_another_pollutant_is_refused_by_name():
     with pytest.raises(ss.InputError, match=r"PM2\.5"):
         ss.read(SHARED / "formats/airdata_daily_pm25_saved_by_r.csv")
+
+
+def test_rows_of_spaces_or_separators_are_no_rows(read):
+    padded = PLAIN.replace("lat\n", "lat\n,,,,\n").replace("35\nNA", "35\n   \nNA") + ",,,,"
+    xr.testing.assert_identical(read(padded), read(PLAIN))
+
+
+def test_a_guess_at_the_encoding_is_announced(read):
+    with pytest.warns(ss.StscaleWarning, match="read as Latin-1"):
+        assert "Peña" in read(PLAIN.replace("NA", "Peña").encode("latin-1"))["site"].values
