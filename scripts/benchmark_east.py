@@ -41,7 +41,7 @@ def main() -> None:
     ingest = [data / "ozone.csv.gz", "--sites", data / "sites.csv", "--overwrite"]
     with tempfile.TemporaryDirectory() as scratch:
         obs, fit, maps = (Path(scratch, name) for name in ("obs.zarr", "fit.zarr", "maps.zarr"))
-        for model in ["hierarchical-ar"]:
+        for model in ["multiscale", "hierarchical-ar"]:
             compile_kernels(data, model)
             stages = [
                 command("ingest", *ingest, "-o", obs),

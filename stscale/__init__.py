@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from stscale.errors import InputError, StscaleWarning
     from stscale.models.hierarchical_ar import HierarchicalAR
     from stscale.models.idw import IDW
+    from stscale.models.multiscale import Multiscale
     from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
     from stscale.spatial.grids import Grid
     from stscale.study.demonstration import demo
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "IDW", "DesignValue", "ExceedanceDays", "Fit", "FourthHighest", "Grid", "HierarchicalAR", "InputError",
-    "SeasonMean", "Series", "StscaleWarning", "demo", "fit", "open_fit", "predict", "read", "run", "validate",
+    "Multiscale", "SeasonMean", "Series", "StscaleWarning", "demo", "fit", "open_fit", "predict", "read", "run",
+    "validate",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `stscale --help` need not wait for NumPy, numba and Dask.
@@ -33,6 +35,7 @@ _HOMES = {
     "errors": "InputError StscaleWarning",
     "models.hierarchical_ar": "HierarchicalAR",
     "models.idw": "IDW",
+    "models.multiscale": "Multiscale",
     "products.ozone": "DesignValue ExceedanceDays FourthHighest SeasonMean Series",
     "spatial.grids": "Grid",
     "study.demonstration": "demo",

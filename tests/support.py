@@ -13,6 +13,12 @@ TRUTH = {
     "rho": 0.7, "sigma2_eps": 0.06, "sigma2_eta": 0.35, "sigma2_year": 0.5, "xi": 2.1, "mu": 6.5,
     "decay": 0.004, "initial_decay": 0.01,
 }  # fmt: skip
+MULTISCALE = {
+    "sd_local": 0.25, "range_local": 60, "sd_regional": 0.55, "range_regional": 180, "sd_common": 0.3, "sd_error": 0.2,
+    "sd_site_local": 0.1, "range_site_local": 100, "sd_site_regional": 0.3, "range_site_regional": 500,
+    "sd_site_own": 0.18, "sd_year_local": 0.05, "range_year_local": 150, "sd_year_regional": 0.1,
+    "range_year_regional": 300, "sd_year_common": 0.1, "sd_year_own": 0.1,
+}  # fmt: skip
 
 
 def chord_km(a, b):
@@ -62,10 +68,47 @@ def ar_covariance(lonlat, days, p):
     )
 
 
+def multiscale_covariances(lonlat, amplitude, error):
+    """Of the lasting effect, a year's effect, a day's anomaly and a day's errors. The traits are logarithms."""
+    km, p = chord_km(lonlat, lonlat), MULTISCALE
+
+    def two_scales(prefix):
+        near, far = (km / p[f"range_{prefix}{scale}"] for scale in ("local", "regional"))
+        return p[f"sd_{prefix}local"] ** 2 * np.exp(-near) + p[f"sd_{prefix}regional"] ** 2 * (1 + far) * np.exp(-far)
+
+    return (
+        two_scales("site_") + np.diag(p["sd_site_own"] ** 2 * np.exp(error)),
+        two_scales("year_") + p["sd_year_common"] ** 2 + np.diag(p["sd_year_own"] ** 2 * np.exp(error)),
+        (two_scales("") + p["sd_common"] ** 2) * np.exp(np.add.outer(amplitude, amplitude)),
+        np.diag(p["sd_error"] ** 2 * np.exp(2 * error)),
+    )
+
+
+def persistence(days, slow_share, rho_fast, rho_slow):
+    lag = np.abs(np.subtract.outer(np.arange(days), np.arange(days)))
+    return (1 - slow_share) * rho_fast**lag + slow_share * rho_slow**lag
+
+
+def simulate_multiscale(lonlat, days, years=(2020,), missing=0.1, seed=0, traits=None):
+    """Observations from the model with the parameters in MULTISCALE."""
+    rng, traits = np.random.default_rng(seed), np.zeros((2, len(lonlat))) if traits is None else traits
+    lasting, yearly, daily, noise = multiscale_covariances(lonlat, *traits)
+
+    def fields(covariance, count):
+        return rng.standard_normal((count, len(lonlat))) @ np.linalg.cholesky(covariance).T
+
+    level, in_time = 7 + fields(lasting, 1), np.linalg.cholesky(persistence(days, 0.3, 0.3, 0.9))
+    ozone = np.vstack([level + fields(yearly, 1) + in_time @ fields(daily + noise, days) for _ in years]) ** 2
+    ozone[rng.random(ozone.shape) < missing] = np.nan
+    times = np.concatenate([pd.date_range(f"{year}-04-01", periods=days) for year in years])
+    return as_observations(ozone, times, lonlat)
+
+
 def condition(covariance, values, noise):
     """The mean and covariance of a zero-mean Gaussian, given noisy `values` where they are not NaN."""
     seen = np.isfinite(values)
-    gain = np.linalg.solve(covariance[seen][:, seen] + noise * np.eye(seen.sum()), covariance[seen]).T
+    errors = noise if np.ndim(noise) else noise * np.eye(seen.sum())
+    gain = np.linalg.solve(covariance[seen][:, seen] + errors, covariance[seen]).T
     return gain @ values[seen], covariance - gain @ covariance[seen]
 
 

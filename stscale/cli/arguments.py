@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import stscale
 from stscale.errors import InputError
 
-MODELS = ("hierarchical-ar", "idw")
+MODELS = ("multiscale", "hierarchical-ar", "idw")
 PRODUCTS = ("series", "fourth-highest", "design-value", "season-mean", "exceedance-days")
 
 
@@ -71,6 +71,7 @@ def _ingest(command: argparse.ArgumentParser) -> None:
     """Read monitors' readings into a store."""
     command.add_argument("files", nargs="+", metavar="FILE", help="site,date,ozone tables, or EPA's daily files")
     command.add_argument("--sites", metavar="FILE", help="a table of site,lon,lat")
+    _add_covariates(command)
     command.add_argument("--units", help="ppb, ppm or ug/m3, for files that do not say (default: ppb)")
     command.add_argument("--season", metavar="04-01:09-30", help="the days of each year to keep")
     command.add_argument("--years", metavar="2009:2013", help="the years to keep")
@@ -94,6 +95,7 @@ def _predict(command: argparse.ArgumentParser) -> None:
     where = command.add_mutually_exclusive_group(required=True)
     where.add_argument("--grid", help="a spacing around the monitors, such as 12km or 0.1deg; or 12US1 or 12US2")
     where.add_argument("--at", metavar="points.csv", help="a table of site,lon,lat")
+    _add_covariates(command)
     command.add_argument("--region", help="mask all but a GeoJSON file's polygons, or west,south,east,north")
     command.add_argument(
         "--max-distance", type=float, metavar="KM", help="mask beyond this from any monitor (default: 100 on grids)"
@@ -101,9 +103,7 @@ def _predict(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--product", action="append", required=True, metavar="NAME", help=f"{', '.join(PRODUCTS)}; repeat for several"
     )
-    limit = command.add_mutually_exclusive_group()
-    limit.add_argument("--standard", help="1997, 2008 or 2015 (default: 2015)")
-    limit.add_argument("--threshold", type=float, metavar="PPB", help="a free threshold, in place of a standard")
+    _add_limit(command)
     _add_draws(command)
     command.add_argument("--as-monitor", action="store_true", help="add measurement error")
     command.add_argument("--keep-draws", action="store_true", help="store every draw too")
@@ -122,6 +122,7 @@ def _validate(command: argparse.ArgumentParser) -> None:
     split = command.add_mutually_exclusive_group(required=True)
     split.add_argument("--holdout", metavar="FILE", help="the ids of the sites to hold out, one to a line")
     split.add_argument("--folds", metavar="K|loo", help="hold out every site once, in K groups or one at a time")
+    _add_limit(command)
     _add_draws(command)
     _add_seed(command)
     command.add_argument("--json", action="store_true", help="print a list of records")
@@ -132,6 +133,19 @@ def _add_settings(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="a model's setting; repeat for several"
     )
+
+
+def _add_covariates(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--covariate", action="append", dest="covariates", metavar="FILE",
+        help="a raster or a long table, such as elevation or CMAQ output; repeat for several",
+    )  # fmt: skip
+
+
+def _add_limit(command: argparse.ArgumentParser) -> None:
+    limit = command.add_mutually_exclusive_group()
+    limit.add_argument("--standard", help="1997, 2008 or 2015 (default: 2015)")
+    limit.add_argument("--threshold", type=float, metavar="PPB", help="a free threshold, in place of a standard")
 
 
 def _add_draws(command: argparse.ArgumentParser) -> None:

@@ -23,7 +23,7 @@ def run(options: Namespace) -> None:
 
 
 def ingest(options: Namespace) -> None:
-    filters = _pick(options, "sites", "units", "season", "years", "region", "completeness", "overwrite")
+    filters = _pick(options, "sites", "covariates", "units", "season", "years", "region", "completeness", "overwrite")
     print(describe(ss.read(options.files, store=options.output, **filters)))
     print(f"Wrote {options.output}")
 
@@ -37,11 +37,13 @@ def fit(options: Namespace) -> None:
 
 def predict(options: Namespace) -> None:
     products = as_products(options.product, **_pick(options, "standard", "threshold"))
-    for given in filter(None, (options.at, options.region)):
+    for given in filter(None, (options.at, options.region, *(options.covariates or ()))):
         if Path(given).resolve() == Path(options.output).resolve():
             raise InputError(f"{options.output} is an input of this command; choose another path")
     fitted, targets = ss.open_fit(options.fit), options.grid if options.at is None else Path(options.at)
-    chosen = _pick(options, "region", "max_distance", "draws", "as_monitor", "keep_draws", "seed", "tile_size")
+    chosen = _pick(
+        options, "covariates", "region", "max_distance", "draws", "as_monitor", "keep_draws", "seed", "tile_size"
+    )
     with _cluster(options):
         prediction = ss.predict(fitted, targets, products, store=options.output, **chosen, **_manner(options))
     print(describe_prediction(prediction))
@@ -51,7 +53,7 @@ def predict(options: Namespace) -> None:
 def validate(options: Namespace) -> None:
     models, obs = (as_models(options.model, _settings(options.set)), open_observations(Path(options.observations)))
     folds: Any = int(options.folds) if options.folds and options.folds.isdecimal() else options.folds
-    chosen = _pick(options, "holdout", "draws", "seed")
+    chosen = _pick(options, "holdout", "standard", "threshold", "draws", "seed")
     with _cluster(options):
         table = ss.validate(obs, models, folds=folds, store=options.output, **chosen, **_manner(options))
     print(table.to_json(orient="records", indent=1) if options.json else describe_scores(table))

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from stscale.data.ledger import Ledger
+from stscale.data.names import simplify
 from stscale.data.sites import LAT, LON, SITE, site_ids
 from stscale.data.standards import COMPLETE, LEVELS
-from stscale.data.tables import Table, simplify
+from stscale.data.tables import Table
 from stscale.data.units import to_ppb
 from stscale.errors import InputError
 

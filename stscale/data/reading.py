@@ -14,6 +14,7 @@ from stscale.data.formats import read_rows
 from stscale.data.ledger import Ledger
 from stscale.data.merge import one_per_site_and_time
 from stscale.data.sites import locate, read_sites
+from stscale.data.sources import Source, sample
 from stscale.data.tables import open_tables
 from stscale.data.units import ppb_per
 from stscale.errors import InputError
@@ -22,8 +23,9 @@ _MOST_CELLS = 2**30
 
 
 def read_files(
-    paths: Sequence[Path], sites: Path | None, units: str | None, filters: Filters, region: shapely.Geometry | None
-) -> xr.Dataset:
+    paths: Sequence[Path], sites: Path | None, units: str | None, filters: Filters, region: shapely.Geometry | None,
+    sources: Sequence[Source],
+) -> xr.Dataset:  # fmt: skip
     """Read, filter and merge files of any known layout. The ledger of rows goes into the attributes."""
     if units is not None:
         ppb_per(units)
@@ -48,7 +50,21 @@ def read_files(
     }
     ledger.notes += [f"{which.sum():,} {remark}" for remark, which in remarks.items() if which.any()]
     obs = _tabulate(rows, places[places.index.isin(rows["site"].unique())], step)
-    return obs.assign_attrs(ledger.attributes())
+    return _with_covariates(obs, sources, ledger).assign_attrs(ledger.attributes())
+
+
+def _with_covariates(obs: xr.Dataset, sources: Sequence[Source], ledger: Ledger) -> xr.Dataset:
+    for name in dict.fromkeys(name for source in sources for name in source.names):
+        values = sample(sources, name, obs.indexes["site"], schema.lonlat(obs), obs.indexes["time"].normalize())
+        lacking, readings = int((obs["ozone"].notnull() & ~np.isfinite(values)).sum()), int(obs["ozone"].count())
+        if lacking == readings:
+            raise InputError(f"covariate {name!r} covers none of the readings; check its places and dates")
+        replaces = ", in place of the sites' column" if name in obs else ""
+        ledger.notes.append(
+            f"covariate {name}{replaces}: " + (f"missing for {lacking:,} readings" if lacking else "complete")
+        )
+        obs[name] = values
+    return obs
 
 
 def _some_left(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:

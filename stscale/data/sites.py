@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from stscale.data.ledger import Ledger
+from stscale.data.names import simplify
 from stscale.data.schema import check_places
-from stscale.data.tables import BLANKS, Table, open_table, read_text, simplify
+from stscale.data.tables import BLANKS, Table, open_table, read_text
 from stscale.errors import InputError, some
 from stscale.spatial.sphere import cartesian
 

@@ -16,15 +16,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from stscale.data.names import simplify
 from stscale.errors import InputError, StscaleWarning, some
 
 BLANKS = ("", "na", "n/a", "nan", "null", "none", ".")
 _DATE_FORMATS = ("ISO8601", "%m/%d/%Y", "%m/%d/%y", "%m/%d/%Y %H:%M", "%m/%d/%y %H:%M")
-
-
-def simplify(header: str) -> str:
-    """A header without case, spaces or punctuation, and without the X that R puts before a digit."""
-    return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]+", "", header.lower()))
 
 
 @dataclass(frozen=True)

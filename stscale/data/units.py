@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stscale.data.tables import simplify
+from stscale.data.names import simplify
 from stscale.errors import InputError
 
 _PPB_PER_MICROGRAM = 24.465 / 47.997  # molar volume at 25 C and 1 atm, over the molar mass

@@ -1,4 +1,7 @@
-"""R-hat and effective sample size (Vehtari et al. 2021), and what they mean in plain words."""
+"""R-hat and effective sample size (Vehtari et al. 2021), and what they mean in plain words.
+
+A posterior with the attribute `approximation` came from no chain. It names any search that fell short in `unconverged`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -8,23 +11,33 @@ from stscale.errors import some
 
 GOOD_RHAT = 1.01
 GOOD_ESS = 400
-COLUMNS = ("mean", "sd", "2.5%", "97.5%", "r_hat", "ess_bulk", "ess_tail")
+_MOMENTS, _DIAGNOSTICS = ["mean", "sd", "2.5%", "97.5%"], ["r_hat", "ess_bulk", "ess_tail"]
 
 
 def summarise(posterior: xr.Dataset) -> pd.DataFrame:
     """A row for each scalar parameter, such as `rho` or `xi[2019]`."""
-    rows = {}
+    rows, sampled = {}, "approximation" not in posterior.attrs
     for name, variable in posterior.data_vars.items():
         others = [dim for dim in variable.dims if dim not in ("chain", "draw")]
         values = variable.transpose(*others, "chain", "draw").values
         for index in np.ndindex(values.shape[:-2]):
             labels = ", ".join(str(variable[dim].values[i]) for dim, i in zip(others, index, strict=True))
-            rows[f"{name}[{labels}]" if labels else str(name)] = _describe(values[index])
-    return pd.DataFrame.from_dict(rows, orient="index", columns=list(COLUMNS)).rename_axis("parameter")
+            draws = values[index]
+            moments = [draws.mean(), draws.std(ddof=1), *np.quantile(draws, [0.025, 0.975])]
+            rows[f"{name}[{labels}]" if labels else str(name)] = moments + (_diagnose(draws) if sampled else [])
+    columns = _MOMENTS + (_DIAGNOSTICS if sampled else [])
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("parameter")
 
 
-def doubts(summary: pd.DataFrame) -> str | None:
-    """What is wrong with the chains, if anything."""
+def doubts(posterior: xr.Dataset, summary: pd.DataFrame) -> str | None:
+    """What is wrong with the fit, if anything."""
+    if "approximation" in posterior.attrs:
+        parts = posterior.attrs["unconverged"]
+        return (
+            f"The search stopped short of the best {parts} parameters. Validate the fit before relying on it."
+            if parts
+            else None
+        )
     size = summary[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
     problems = []
     if summary["r_hat"].isna().any():
@@ -42,22 +55,23 @@ def doubts(summary: pd.DataFrame) -> str | None:
     return f"Convergence is poor: {', and '.join(problems)}. Fit again with more draws or chains before relying on it."
 
 
-def verdict(summary: pd.DataFrame) -> str:
-    """One sentence on the chains, good or bad."""
+def verdict(posterior: xr.Dataset, summary: pd.DataFrame) -> str:
+    """One sentence on the fit, good or bad."""
+    if problem := doubts(posterior, summary):
+        return problem
+    if "approximation" in posterior.attrs:
+        return "The search for the parameters converged. Their intervals are from a normal approximation."
     size = summary[["ess_bulk", "ess_tail"]].min(axis=None)
-    return doubts(summary) or (
+    return (
         f"The chains have converged: R-hat is at most {summary['r_hat'].max():.3f}, and the effective sample size "
         f"at least {size:,.0f}."
     )
 
 
-def _describe(draws: np.ndarray) -> list[float]:
+def _diagnose(draws: np.ndarray) -> list[float]:
     from arviz_stats.base import array_stats  # takes a second to import, and prediction has no use for it
 
     return [
-        draws.mean(),
-        draws.std(ddof=1),
-        *np.quantile(draws, [0.025, 0.975]),
         float(array_stats.rhat(draws)) if len(draws) > 1 else np.nan,
         float(array_stats.ess(draws, method="bulk")),
         float(array_stats.ess(draws, method="tail", prob=(0.05, 0.95))),

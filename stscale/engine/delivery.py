@@ -45,7 +45,8 @@ def save(plan: Plan, fit: Fit, output: Output, progress: bool) -> xr.Dataset:
 def _write(plan: Plan, fit: Fit, label: str | None, output: Output) -> xr.Dataset:
     """Compute the tiles that the store lacks. Each task writes its own chunks and then its own mark."""
     blank, path = plan.blank(fit), output.path
-    digest = stores.digest_of(fit._digest, blank.attrs, plan.targets.coordinates, plan.targets.lonlat, plan.tile_shape)
+    where = (plan.targets.coordinates, plan.targets.lonlat, plan.covariates, plan.tile_shape)
+    digest = stores.digest_of(fit._digest, blank.attrs, *where)
     if not output.claim("prediction", digest, {}):
         if not (path / _DONE / "zarr.json").exists():
             _lay_out(blank, path)

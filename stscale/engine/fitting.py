@@ -11,14 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stscale.data import schema
+from stscale.data import covariates, schema
 from stscale.data.seasons import calendar
 from stscale.engine import convergence, steps, stores
 from stscale.engine.running import compute, literal
 from stscale.engine.stores import Output, PathLike
 from stscale.errors import InputError, StscaleWarning, some
-from stscale.models.base import OBSERVATIONS, POSTERIOR, Model, year_step
+from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, year_step
 from stscale.models.catalogue import as_model
+
+_FLAG_COLUMNS = ("site", "start", "end", "reason", "ppb")
+_FLAGS_SHOWN = 12
 
 
 class Fit:
@@ -44,13 +47,23 @@ class Fit:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """Each parameter's mean, SD, 95% interval, R-hat and effective sample sizes."""
+        """Each parameter's mean, SD, 95% interval and, for Markov chains, R-hat and effective sample sizes."""
         return convergence.summarise(self.posterior)
+
+    @cached_property
+    def flags(self) -> pd.DataFrame:
+        """Readings that disagree with their neighbours, the gravest first. None was removed.
+
+        Each row has a `site`, a `start` and an `end`, a `reason`, and the disagreement in `ppb`. Only `multiscale`
+        looks for them.
+        """
+        found = self._load(FLAGS) if FLAGS in self._results else dict.fromkeys(_FLAG_COLUMNS, ())
+        return pd.DataFrame({name: np.asarray(found[name]) for name in _FLAG_COLUMNS})
 
     @property
     def converged(self) -> bool:
-        """Whether every R-hat is at most 1.01 and every effective sample size at least 400."""
-        return convergence.doubts(self.summary) is None
+        """Whether every search reached its mode, or the chains an R-hat of 1.01 and an effective sample of 400."""
+        return convergence.doubts(self.posterior, self.summary) is None
 
     def __repr__(self) -> str:
         obs = self.observations
@@ -58,13 +71,25 @@ class Fit:
             f"{self.model.name} fitted to {int(obs['ozone'].count()):,} readings at {obs.sizes['site']:,} sites, "
             f"in {some(calendar(obs), 12)}"
         ]
+        used = self.model.needs(obs)
+        if unused := [name for name in covariates.stored(obs) if name not in used]:
+            lines.append(f"covariates: {some(used, 12) or 'none'} (not used: {some(unused)})")
+        elif used:
+            lines.append(f"covariates: {some(used, 12)}")
         for name, fixed in self.posterior.coords.items():
             if name not in self.posterior.dims:
                 lines.append(f"{name}: {some(np.atleast_1d(fixed), 12)} {fixed.attrs.get('units', '')}".strip())
         if len(self.summary):
-            formats = dict.fromkeys(self.summary.columns, "{:.4f}".format)
+            formats = dict.fromkeys(self.summary.columns, "{:.4g}".format)
             formats |= {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
-            lines += [self.summary.rename_axis(None).to_string(formatters=formats), convergence.verdict(self.summary)]
+            lines.append(self.summary.rename_axis(None).to_string(formatters=formats))
+            lines.append(convergence.verdict(self.posterior, self.summary))
+        if len(self.flags):
+            lines.append(
+                f"Readings at {self.flags['site'].nunique():,} sites disagree with their neighbours. None was removed. "
+                f"The gravest of the {len(self.flags):,} flags:"
+            )
+            lines.append(self.flags.head(_FLAGS_SHOWN).to_string(index=False, float_format="{:.1f}".format))
         return "\n".join(lines)
 
     def _load(self, name: str) -> xr.Dataset:
@@ -98,7 +123,7 @@ def fit(
     label = f"Fitting {model.name}" if progress else None
     if store is None:
         tasks = steps.in_memory(plan, literal(f"observations-{token}", obs), token)
-        kept = [name for name in (POSTERIOR, *map(year_step, calendar(obs))) if name in tasks]
+        kept = [name for name in (POSTERIOR, FLAGS, *map(year_step, calendar(obs))) if name in tasks]
         results = compute([tasks[name] for name in kept], label, watch=list(tasks.values()))
         fitted = Fit(model, seed, digest, {OBSERVATIONS: obs, **dict(zip(kept, results, strict=True))})
     else:
@@ -107,7 +132,7 @@ def fit(
             compute(list(steps.checkpointed(plan, obs, output.path, token).values()), label)
             stores.finish(output.path)
         fitted = open_fit(output.path)
-    if doubts := convergence.doubts(fitted.summary):
+    if doubts := convergence.doubts(fitted.posterior, fitted.summary):
         warnings.warn(doubts, StscaleWarning, stacklevel=2)
     return fitted
 
@@ -116,7 +141,7 @@ def open_fit(path: PathLike) -> Fit:
     """Open a finished fit."""
     store = Output.of(path, overwrite=False).path
     stamp = stores.finished_stamp(store, "fit")
-    groups = [store / OBSERVATIONS, store / POSTERIOR, *store.glob(year_step("*") + "/")]  # type: ignore[arg-type]
+    groups = [store / OBSERVATIONS, store / POSTERIOR, store / FLAGS, *store.glob(year_step("*") + "/")]  # type: ignore[arg-type]
     results = {group.relative_to(store).as_posix(): group for group in groups if group.exists()}
     return Fit(as_model(stamp["model"], json.loads(stamp["settings"])), stamp["seed"], stamp["stscale_digest"], results)
 

@@ -10,6 +10,7 @@ from stscale.data import schema
 from stscale.data.filters import Filters
 from stscale.data.reading import read_files
 from stscale.data.regions import Region, as_geometry
+from stscale.data.sources import Given, open_sources
 from stscale.engine import stores
 from stscale.engine.stores import Output, PathLike
 from stscale.errors import InputError
@@ -19,6 +20,7 @@ def read(
     files: PathLike | Iterable[PathLike],
     *,
     sites: PathLike | None = None,
+    covariates: Given | Iterable[Given] | None = None,
     units: str | None = None,
     season: tuple[str, str] | str | None = None,
     years: tuple[int, int] | int | str | None = None,
@@ -36,6 +38,7 @@ def read(
         files: plain tables, EPA "Download Daily Data" exports and AirData daily files, compressed or
             not; or one store of observations, which is opened as it is.
         sites: a table of `site,lon,lat` and any site covariates.
+        covariates: rasters (files or xarray objects) or long tables, whose variables are sampled at the sites.
         units: "ppb", "ppm" or "ug/m3", for files that do not say. The default is ppb.
         season: first and last day to keep in each year, such as ("04-01", "09-30").
         years: first and last year to keep.
@@ -48,7 +51,7 @@ def read(
     if not paths:
         raise InputError("no files were given; check the names or the pattern")
     if any(path.is_dir() for path in paths):
-        options = (sites, units, season, years, region, completeness, store)
+        options = (sites, covariates, units, season, years, region, completeness, store)
         if len(paths) > 1 or any(option is not None for option in options):
             raise InputError(f"{next(filter(Path.is_dir, paths))} is a directory; give the files themselves")
         return open_observations(paths[0])
@@ -57,7 +60,8 @@ def read(
     if output:
         output.check("observations")
     geometry = None if region is None else as_geometry(region)
-    obs = read_files(paths, None if sites is None else Path(sites).expanduser(), units, filters, geometry)
+    listed = None if sites is None else Path(sites).expanduser()
+    obs = read_files(paths, listed, units, filters, geometry, open_sources(covariates))
     obs.attrs["settings"] = filters.model_dump_json()
     if output:
         save_observations(obs, output)

@@ -3,19 +3,24 @@
 import json
 import math
 import uuid
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
 import dask.array
 import numpy as np
+import pandas as pd
 import xarray as xr
 from dask.delayed import Delayed
 
 from stscale.data import schema
 from stscale.data.regions import Region
 from stscale.data.seasons import calendar
+from stscale.data.sources import Given, open_sources
+from stscale.engine.covariates import at_targets
 from stscale.engine.fitting import Fit, whole_number
-from stscale.engine.running import literal, task
+from stscale.engine.running import task
+from stscale.engine.steps import shared
 from stscale.engine.targets import Places, Targets, Tile
 from stscale.engine.tiles import Recipe
 from stscale.errors import InputError
@@ -40,13 +45,15 @@ class Plan:
 
     recipe: Recipe
     targets: Targets
+    covariates: xr.Dataset
+    """At the targets that are not masked, in order."""
     tile_size: int
 
     @classmethod
     def of(
         cls, model: Model, obs: xr.Dataset, targets: Places, products: tuple[Product, ...], *,
-        region: "Region | None", max_distance: float | None, draws: int | None, as_monitor: bool,
-        keep_draws: bool, seed: int, tile_size: int | None,
+        covariates: Given | Iterable[Given] | None, region: "Region | None", max_distance: float | None,
+        draws: int | None, as_monitor: bool, keep_draws: bool, seed: int, tile_size: int | None,
     ) -> "Plan":  # fmt: skip
         """See `predict`. No fit is needed yet, so a study can be refused before its fit is run."""
         if not model.probabilistic and (draws is not None or as_monitor or keep_draws):
@@ -56,7 +63,10 @@ class Plan:
         request = Request(draws_of(model, draws), whole_number("seed", seed, 0), as_monitor)
         recipe = Recipe.of(model, request, products, keep_draws, calendar(obs))
         size = _tile_size(recipe) if tile_size is None else whole_number("tile_size", tile_size, 1)
-        return cls(recipe, Targets.of(targets, obs, region, max_distance), size)
+        places, days = Targets.of(targets, obs, region, max_distance), pd.DatetimeIndex(recipe.time_axis)
+        return cls(
+            recipe, places, at_targets(obs[list(model.needs(obs))], places, days, open_sources(covariates)), size
+        )
 
     @property
     def tile_shape(self) -> tuple[int, ...]:
@@ -73,11 +83,17 @@ class Plan:
     def tasks(self, fit: Fit) -> dict[tuple[int, ...], Delayed]:
         """For each of `tiles`, a task that gives its variables by name."""
         token = uuid.uuid4().hex
-        years = [literal(f"year-{token}-{year}", fit._results[year_step(year)]) for year in self.recipe.calendar]
-        return {
-            index: task(f"tile-{token}-{number}", partial(self.recipe.run, self.targets.lonlat[tile]), *years)
-            for number, (index, tile) in enumerate(self.tiles.items())
-        }
+        years = [
+            task(f"year-{token}-{year}", partial(shared, fit._results[year_step(year)]))
+            for year in self.recipe.calendar
+        ]
+        wanted, tasks = self.targets.wanted, {}
+        rows = np.cumsum(wanted).reshape(wanted.shape) - 1
+        for number, (index, tile) in enumerate(self.tiles.items()):
+            covariates = self.covariates.isel(site=rows[tile][wanted[tile]], missing_dims="ignore")
+            run = partial(self.recipe.run, self.targets.lonlat[tile], covariates)
+            tasks[index] = task(f"tile-{token}-{number}", run, *years)
+        return tasks
 
     def blank(self, fit: Fit) -> xr.Dataset:
         """The result's layout, with nothing in it."""

@@ -1,10 +1,11 @@
 """Predicting products from a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
 from stscale.data.regions import Region
+from stscale.data.sources import Given
 from stscale.engine.delivery import as_lazy, save
 from stscale.engine.fitting import Fit
 from stscale.engine.plans import Plan
@@ -20,6 +21,7 @@ def predict(
     targets: Places,
     products: Sequence[Product | str] | Product | str,
     *,
+    covariates: Given | Iterable[Given] | None = None,
     region: "Region | None" = None,
     max_distance: float | None = None,
     draws: int | None = None,
@@ -40,6 +42,8 @@ def predict(
         targets: a `Grid`, or a grid's name ("12km", "0.1deg", "12US1"); or points, as a table or a file
             with `site`, `lon` and `lat`.
         products: products, or their names.
+        covariates: rasters (files or xarray objects) or long tables with the covariates that the fit used.
+            Points may carry site covariates as columns instead.
         region: a GeoJSON file, a shapely geometry or (west, south, east, north). Targets outside are NaN.
         max_distance: targets farther than this from every monitor are NaN. By default 100 km on a grid,
             and no limit at points.
@@ -55,7 +59,8 @@ def predict(
     if not isinstance(fit, Fit):
         raise InputError(f"predict needs a fit, not {type(fit).__name__}; make one with fit or open_fit")
     plan = Plan.of(
-        fit.model, fit.observations, targets, as_products(products), region=region, max_distance=max_distance,
-        draws=draws, as_monitor=as_monitor, keep_draws=keep_draws, seed=seed, tile_size=tile_size,
+        fit.model, fit.observations, targets, as_products(products), covariates=covariates, region=region,
+        max_distance=max_distance, draws=draws, as_monitor=as_monitor, keep_draws=keep_draws, seed=seed,
+        tile_size=tile_size,
     )  # fmt: skip
     return as_lazy(plan, fit) if store is None else save(plan, fit, Output.of(store, overwrite), progress)

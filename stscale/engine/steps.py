@@ -11,17 +11,24 @@ from dask.delayed import Delayed
 
 from stscale.engine import stores
 from stscale.engine.running import task
-from stscale.models.base import OBSERVATIONS, POSTERIOR, Step
+from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Step
 
 Result: TypeAlias = xr.Dataset | Path
 """What a step leaves: its Dataset, or the group that holds it."""
 
-_KEPT = (OBSERVATIONS, POSTERIOR, "years/")
+_KEPT = (OBSERVATIONS, POSTERIOR, FLAGS, "years/")
+_SMALL_BYTES = 32 * 2**20
 
 
 def opened(result: Result) -> xr.Dataset:
     """A step's result, to be read on use."""
     return stores.open_group(result, cache=False) if isinstance(result, Path) else result
+
+
+def shared(result: Result) -> Result:
+    """A result for many tasks to use: in memory if it is small, and otherwise left for each to read its part."""
+    dataset = opened(result)
+    return dataset.compute() if dataset.nbytes < _SMALL_BYTES else result
 
 
 def group_of(store: Path, step: str) -> Path:

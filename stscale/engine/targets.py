@@ -31,6 +31,8 @@ class Targets:
     coordinates: xr.Dataset
     lonlat: np.ndarray
     """(..., 2) degrees, NaN where masked"""
+    columns: pd.DataFrame | xr.Dataset | None
+    """The table that points came in."""
 
     @classmethod
     def of(cls, places: Places, obs: xr.Dataset, region: "Region | None", max_distance: float | None) -> "Targets":
@@ -44,9 +46,10 @@ class Targets:
             places = named_grid(places, monitors, margin, geometry)
         if isinstance(places, Grid):
             lonlat, max_distance = places.lonlat(), max_distance or MARGIN_KM
-            coordinates = _grid_coordinates(places, lonlat)
+            coordinates, columns = _grid_coordinates(places, lonlat), None
         else:
-            coordinates = _point_coordinates(places)
+            columns = read_sites(Path(places).expanduser()) if isinstance(places, str | os.PathLike) else places
+            coordinates = _point_coordinates(columns)
             lonlat = schema.lonlat(coordinates)
 
         wanted = np.isfinite(lonlat).all(axis=-1)
@@ -58,7 +61,12 @@ class Targets:
             raise InputError(
                 "every target is outside the region or too far from a monitor; widen --region or --max-distance"
             )
-        return cls(coordinates, np.where(wanted[..., None], lonlat, np.nan))
+        return cls(coordinates, np.where(wanted[..., None], lonlat, np.nan), columns)
+
+    @property
+    def wanted(self) -> np.ndarray:
+        """Whether each place is not masked."""
+        return np.isfinite(self.lonlat[..., 0])
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -93,8 +101,6 @@ def _grid_coordinates(grid: Grid, lonlat: np.ndarray) -> xr.Dataset:
 
 
 def _point_coordinates(places: Any) -> xr.Dataset:
-    if isinstance(places, str | os.PathLike):
-        places = read_sites(Path(places).expanduser())
     if not isinstance(places, pd.DataFrame | xr.Dataset) or "lon" not in places or "lat" not in places:
         raise InputError("the targets have no lon and lat; give a Grid, or a table with site, lon and lat")
     if np.ndim(places["lon"]) != 1 or np.shape(places["lon"]) != np.shape(places["lat"]) or not len(places["lon"]):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from stscale.data.seasons import Calendar
 from stscale.engine.steps import Result, opened
@@ -70,12 +71,16 @@ class Recipe:
                 result[event] = Variable(axis, {"long_name": meaning, "units": "1"})
         return result
 
-    def run(self, lonlat: np.ndarray, *results: Result) -> dict[str, np.ndarray]:
-        """Every variable on one tile. `lonlat` is (..., 2), NaN where masked; `results` follow the calendar."""
+    def run(self, lonlat: np.ndarray, covariates: xr.Dataset, *results: Result) -> dict[str, np.ndarray]:
+        """Every variable on one tile.
+
+        `lonlat` is (..., 2), NaN where masked. `covariates` are at the other places. `results` follow the calendar.
+        """
         flat = lonlat.reshape(-1, 2)
         cells = np.flatnonzero(np.isfinite(flat[:, 0]))
-        cells = cells[compact_order(cartesian(flat[cells]))]  # neighbours in a block share their sites
-        locations = Locations(flat[cells])
+        order = compact_order(cartesian(flat[cells]))  # neighbours in a block share their sites
+        cells = cells[order]
+        locations = Locations(flat[cells], covariates.isel(site=order, missing_dims="ignore"))
         out = {
             name: np.full((*variable.sizes.values(), len(flat)), np.nan, np.float32)
             for name, variable in self.variables().items()

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -27,11 +27,13 @@ from stscale.errors import InputError, some
 from stscale.kernels.random import generator
 from stscale.models.base import Model, Request, year_step
 from stscale.models.catalogue import as_model
+from stscale.products.catalogue import as_products
 from stscale.products.ozone import DesignValue, FourthHighest
-from stscale.products.scores import SCORES, scores, tally
+from stscale.products.scores import SCORES, probability_scores, scores, tally
 from stscale.spatial.locations import Locations
 
 QUANTITIES = ("daily", "fourth-highest", "design-value")
+_COLUMNS = ["model", "quantity", *SCORES, "brier", "reliability"]
 
 
 class Scored(NamedTuple):
@@ -51,6 +53,8 @@ def validate(
     *,
     holdout: PathLike | Iterable[str] | None = None,
     folds: int | Literal["loo"] | None = None,
+    standard: str | int | None = None,
+    threshold: float | None = None,
     draws: int | None = None,
     seed: int = 0,
     store: PathLike | Output | None = None,
@@ -63,11 +67,15 @@ def validate(
     their number `n`; `rmse`, `mae`, `bias` and `crps` in ppb; and the `coverage` and mean `width` of 95%
     intervals. Annual values count where a site reported 75% of the season, and use only its days.
 
+    With design values comes a row for `nonattainment`, with its `brier` score and its `reliability`: a list of
+    records that compare the mean `predicted` probability with the `observed` share, for each range of probabilities.
+
     Args:
         obs: observations, from `read`.
         models: models, or their names.
         holdout: the ids of the sites to hold out, or a file of them.
         folds: instead, hold out every site once: in this many random groups, or "loo" for one at a time.
+        standard, threshold: what `nonattainment` is judged against, as in `DesignValue`. By default, 2015.
         draws: how many predictive draws, 200 by default.
         seed: for the folds, the fits and the draws.
         store: a path ending in .zarr, to save the scores in.
@@ -78,11 +86,15 @@ def validate(
     chosen = _labelled([as_model(model) for model in ([models] if isinstance(models, Model | str) else models)])
     requests = {label: Request(draws_of(model, draws), seed, as_monitor=True) for label, model in chosen.items()}
     groups = split_sites(obs, holdout, folds, seed)
+    rule = cast(DesignValue, as_products(DesignValue.name, standard=standard, threshold=threshold)[0])
+    for model in chosen.values():
+        model.needs(obs)
     settings = {label: model.model_dump() for label, model in chosen.items()}
-    digest = stores.digest_of(obs, settings, [group.tolist() for group in groups], draws, seed)
+    digest = stores.digest_of(obs, settings, [group.tolist() for group in groups], rule.model_dump(), draws, seed)
     output = None if store is None else Output.of(store, overwrite)
     if output and output.check("validation", digest) == "finished":
-        return stores.open_group(output.path).to_dataframe().reset_index(drop=True)[["model", "quantity", *SCORES]]
+        table = stores.open_group(output.path).to_dataframe().reset_index(drop=True)[_COLUMNS]
+        return table.assign(reliability=table["reliability"].map(json.loads))
 
     token = uuid.uuid4().hex
     whole, scoring = literal(f"observations-{token}", obs), {}
@@ -101,10 +113,12 @@ def validate(
                 score = partial(_score_season, model, requests[label], held)
                 scoring[label, fold, year] = task(f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)])
     results = compute(list(scoring.values()), "Validating" if progress else None, watch=fitting)
-    table = _table(dict(zip(scoring, results, strict=True)))
+    table = _table(dict(zip(scoring, results, strict=True)), rule)
     if output:
-        output.claim("validation", digest, {"settings": json.dumps(settings), "seed": seed, "folds": len(groups)})
-        stores.write(xr.Dataset({name: ("row", column.to_numpy()) for name, column in table.items()}), output.path)
+        about = {"settings": json.dumps(settings), "seed": seed, "folds": len(groups), **rule.events()}
+        output.claim("validation", digest, about)
+        flat = table.assign(reliability=table["reliability"].map(json.dumps))
+        stores.write(xr.Dataset({name: ("row", column.to_numpy()) for name, column in flat.items()}), output.path)
         stores.finish(output.path, consolidate=True)
     return table
 
@@ -154,7 +168,8 @@ def _score_season(model: Model, request: Request, held: np.ndarray, obs: xr.Data
     predicted, observed = (FourthHighest().reduction(len(held), draws) for draws in (request.draws, 1))
     observed.add(slice(None), readings[:, :, None])
     daily = np.zeros(len(SCORES))
-    for targets, days, ozone in model.predict(year, Locations(schema.lonlat(hidden)), request):
+    locations = Locations(schema.lonlat(hidden), hidden[list(model.needs(hidden))])
+    for targets, days, ozone in model.predict(year, locations, request):
         daily += tally(ozone, readings[targets, days])
         ozone[np.isnan(readings[targets, days])] = np.nan
         predicted.add(targets, ozone)
@@ -162,19 +177,24 @@ def _score_season(model: Model, request: Request, held: np.ndarray, obs: xr.Data
     return Scored(daily, predicted.result(), np.where(complete, observed.result()[:, 0], np.nan))
 
 
-def _table(results: dict[tuple[str, int, int], Scored]) -> pd.DataFrame:
-    sums = {(label, quantity): np.zeros(len(SCORES)) for label, _, _ in results for quantity in QUANTITIES}
-    for (label, fold, year), scored in results.items():
-        sums[label, "daily"] += scored.daily
-        sums[label, "fourth-highest"] += tally(scored.predicted, scored.observed)
-        three = {
-            each: results[label, fold, each] for each in range(year - 2, year + 1) if (label, fold, each) in results
-        }
-        if len(three) == 3:
-            predicted = DesignValue().combine({each: season.predicted for each, season in three.items()}, year)
-            observed = DesignValue().combine({each: season.observed for each, season in three.items()}, year)
-            sums[label, "design-value"] += tally(predicted, observed)
-    rows = [
-        {"model": label, "quantity": quantity, **scores(total)} for (label, quantity), total in sums.items() if total[0]
-    ]
-    return pd.DataFrame(rows, columns=["model", "quantity", *SCORES])
+def _table(results: dict[tuple[str, int, int], Scored], rule: DesignValue) -> pd.DataFrame:
+    rows = []
+    for model in dict.fromkeys(label for label, _, _ in results):
+        seasons = {(fold, year): scored for (label, fold, year), scored in results.items() if label == model}
+        sums, chances, outcomes = {quantity: np.zeros(len(SCORES)) for quantity in QUANTITIES}, [], []
+        for (fold, year), scored in seasons.items():
+            sums["daily"] += scored.daily
+            sums["fourth-highest"] += tally(scored.predicted, scored.observed)
+            three = {each: seasons[fold, each] for each in range(year - 2, year + 1) if (fold, each) in seasons}
+            if len(three) == 3:
+                predicted = rule.combine({each: season.predicted for each, season in three.items()}, year)
+                observed = rule.combine({each: season.observed for each, season in three.items()}, year)
+                sums["design-value"] += tally(predicted, observed)
+                known = np.isfinite(observed) & np.isfinite(predicted[:, 0])
+                chances += rule.happens("nonattainment", predicted[known]).mean(axis=1).tolist()
+                outcomes += rule.happens("nonattainment", observed[known]).tolist()
+        found = {quantity: scores(total) | {"reliability": None} for quantity, total in sums.items() if total[0]}
+        if chances:
+            found["nonattainment"] = probability_scores(np.array(chances), np.array(outcomes))
+        rows += [{"model": model, "quantity": quantity, **values} for quantity, values in found.items()]
+    return pd.DataFrame(rows, columns=_COLUMNS).astype({"brier": float})

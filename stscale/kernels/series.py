@@ -23,6 +23,61 @@ def autoregress(block: np.ndarray, state: np.ndarray, rho: np.ndarray, drift: np
 
 
 @kernel
+def colour(block: np.ndarray, state: np.ndarray, gains: np.ndarray, fast: float, slow: float) -> None:
+    """Turn standard normals into the sum of two AR(1) series, in place, by a Kalman filter run backwards.
+
+    state: (target, 2, draw), what the days so far predict of each series; zero before the first day.
+    gains: (day, 3), the SD of the day's surprise and how much of it each series takes. fast, slow: coefficients.
+    """
+    keep_fast, keep_slow = float32(fast), float32(slow)
+    for target in range(block.shape[0]):
+        one, other = state[target, 0], state[target, 1]
+        for day in range(block.shape[1]):
+            row, sd, to_fast, to_slow = block[target, day], gains[day, 0], gains[day, 1], gains[day, 2]
+            for draw in range(len(row)):
+                normal, a, b = row[draw], one[draw], other[draw]
+                row[draw] = a + b + sd * normal
+                one[draw], other[draw] = keep_fast * (a + to_fast * normal), keep_slow * (b + to_slow * normal)
+
+
+@kernel
+def compose(
+    block: np.ndarray,
+    by_draw: np.ndarray,
+    by_day: np.ndarray,
+    index: np.ndarray,
+    weights: np.ndarray,
+    slots: np.ndarray,
+    gaps: np.ndarray,
+) -> None:
+    """Turn unit noise into level + shift + amplitude (anomaly + volatility gap) + volatility sd noise, in place.
+
+    by_draw: (target, 3, draw) level, amplitude and sd. by_day: (target, 3, day) shift, anomaly and volatility.
+    `gap` is a weighted sum over the target's sites (`index`, `weights`) that lack the day's reading. For those,
+    slots (day, site) gives a row of `gaps` (row, draw), and for the others it is negative.
+    """
+    draws = block.shape[2]
+    gap, rows, shares = np.empty(draws, float32), np.empty_like(index[0]), np.empty_like(weights[0])
+    for target in range(block.shape[0]):
+        level, amplitude, sd = by_draw[target, 0], by_draw[target, 1], by_draw[target, 2]
+        for day in range(block.shape[1]):
+            count = 0
+            for k in range(index.shape[1]):
+                rows[count], shares[count] = slots[day, np.uint32(index[target, k])], weights[target, k]
+                count += rows[count] >= 0
+            gap[:] = 0
+            for k in range(count):
+                departure, share = gaps[rows[k]], shares[k]
+                for draw in range(draws):
+                    gap[draw] += share * departure[draw]
+            row = block[target, day]
+            shift, anomaly, volatility = by_day[target, 0, day], by_day[target, 1, day], by_day[target, 2, day]
+            for draw in range(draws):
+                signal = amplitude[draw] * (anomaly + volatility * gap[draw])
+                row[draw] = level[draw] + shift + signal + volatility * sd[draw] * row[draw]
+
+
+@kernel
 def unpack(counts: np.ndarray, step: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` (day, draw) with `counts` times `step` (day), cutting or repeating the draws to fit."""
     for day in range(len(out)):

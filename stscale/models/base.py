@@ -13,6 +13,7 @@ from stscale.spatial.locations import Locations
 
 OBSERVATIONS = "observations"
 POSTERIOR = "posterior"
+FLAGS = "flags"
 
 
 def year_step(year: int) -> str:
@@ -61,8 +62,13 @@ class Model(Settings, ABC):
     def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
         """The plan of a fit, each step after those it needs. Data that cannot be fitted are refused here.
 
-        It has a `year_step` for each season and, if the model has parameters, a step `POSTERIOR`.
+        It has a `year_step` for each season and, if the model has parameters, a step `POSTERIOR`. A step
+        `FLAGS` may list doubtful readings.
         """
+
+    def needs(self, obs: xr.Dataset) -> tuple[str, ...]:
+        """The covariates of `obs` that it uses, and so must have at its targets too."""
+        return ()
 
     @abstractmethod
     def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:

@@ -7,9 +7,10 @@ from stscale.errors import InputError
 from stscale.models.base import Model
 from stscale.models.hierarchical_ar import HierarchicalAR
 from stscale.models.idw import IDW
+from stscale.models.multiscale import Multiscale
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (HierarchicalAR, IDW)}
-DEFAULT = HierarchicalAR.name
+MODELS: dict[str, type[Model]] = {model.name: model for model in (Multiscale, HierarchicalAR, IDW)}
+DEFAULT = Multiscale.name
 
 
 def model_class(name: str) -> type[Model]:

@@ -1,10 +1,13 @@
 """Scoring predictive draws against what held-out monitors read."""
 
+from typing import Any
+
 import numpy as np
 
 from stscale.products.summary import quantiles
 
 SCORES = ("n", "rmse", "mae", "bias", "crps", "coverage", "width")
+_BINS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 
 
 def tally(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -31,3 +34,19 @@ def scores(sums: np.ndarray) -> dict[str, float]:
     """`SCORES` from the sum of some tallies. Bias is prediction less reading; intervals are 95% ones."""
     result = dict(zip(SCORES, (sums / sums[0]).tolist(), strict=True))
     return result | {"n": int(sums[0]), "rmse": result["rmse"] ** 0.5}
+
+
+def probability_scores(probability: np.ndarray, happened: np.ndarray) -> dict[str, Any]:
+    """The Brier score, and a reliability table: for each range of probabilities, how often the event came about."""
+    bins = np.digitize(probability, _BINS[1:-1])
+    reliability = [
+        {
+            "from": _BINS[i],
+            "to": _BINS[i + 1],
+            "n": int(np.sum(bins == i)),
+            "predicted": float(probability[bins == i].mean()),
+            "observed": float(happened[bins == i].mean()),
+        }
+        for i in np.unique(bins)
+    ]
+    return {"n": len(probability), "brier": float(np.mean((probability - happened) ** 2)), "reliability": reliability}

@@ -31,10 +31,16 @@ def latest(array: xr.DataArray) -> tuple[np.ndarray, str]:
 
 def describe_scores(scores: pd.DataFrame) -> str:
     """The table from `validate`, with the models side by side for each quantity."""
+    events = scores[scores["quantity"] == "nonattainment"]
+    scores = scores.drop(index=events.index, columns=["brier", "reliability"])
     order = {quantity: place for place, quantity in enumerate(scores["quantity"].unique())}
     table = scores.sort_values("quantity", key=lambda column: column.map(order), kind="stable")
     formats = {"n": "{:,}".format, "coverage": "{:.1%}".format}
     text = table.set_index(["quantity", "model"]).to_string(
         formatters=formats, float_format="{:.2f}".format, na_rep="-"
     )
-    return f"{text}\nErrors and widths are in ppb. Coverage and width are those of 95% intervals."
+    lines = [text, "Errors and widths are in ppb. Coverage and width are those of 95% intervals."]
+    for event in events.itertuples():
+        lines.append(f"\nNonattainment by {event.model}: Brier score {event.brier:.3f} over {event.n:,} design values")
+        lines.append(pd.DataFrame(event.reliability).to_string(index=False, float_format="{:.2f}".format))
+    return "\n".join(lines)

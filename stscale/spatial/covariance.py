@@ -17,8 +17,23 @@ class Matern:
     variance: float = 1.0
 
     def __call__(self, km: np.ndarray) -> np.ndarray:
+        if self.decay == 0:
+            return np.full_like(km, self.variance)
         h = self.decay * km
         falling = self.variance * np.exp(-h)
         if self.smoothness == 0.5:
             return falling
         return falling * {1.5: lambda: 1 + h, 2.5: lambda: 1 + h + h * h / 3}[self.smoothness]()
+
+
+@dataclass(frozen=True)
+class Sum:
+    """The covariance of a sum of independent fields."""
+
+    parts: tuple[Covariance, ...]
+
+    def __call__(self, km: np.ndarray) -> np.ndarray:
+        total = self.parts[0](km)
+        for part in self.parts[1:]:
+            total += part(km)
+        return total

@@ -12,7 +12,7 @@ from stscale.errors import InputError
 
 MARGIN_KM = 100.0
 _MOST_CELLS = 20_000_000
-_LONLAT = "EPSG:4326"
+LONLAT = "EPSG:4326"
 _CMAQ_CRS = "+proj=lcc +lat_1=33 +lat_2=45 +lat_0=40 +lon_0=-97 +R=6370000 +units=m"
 _CMAQ = {"12US1": (-2_556_000, -1_728_000, 459, 299), "12US2": (-2_412_000, -1_620_000, 396, 246)}
 
@@ -23,7 +23,7 @@ class Grid:
 
     x: np.ndarray
     y: np.ndarray
-    crs: Any = _LONLAT
+    crs: Any = LONLAT
 
     def __post_init__(self) -> None:
         for name in ("x", "y"):
@@ -50,7 +50,7 @@ class Grid:
         lon, lat = np.asarray(places["lon"], float), np.asarray(places["lat"], float)
         centre = np.degrees(np.angle(np.exp(1j * np.radians(lon)).mean()))
         crs = f"+proj=laea +lon_0={centre:.0f} +lat_0={lat.mean():.0f} +datum=WGS84 +units=m"
-        project = pyproj.Transformer.from_crs(_LONLAT, crs, always_xy=True).transform
+        project = pyproj.Transformer.from_crs(LONLAT, crs, always_xy=True).transform
         outline = None if within is None else project(*shapely.get_coordinates(shapely.segmentize(within, 0.5)).T)
         x, y = _axes(project(lon, lat), (1000 * margin,) * 2, outline, 1000 * km)
         return cls(x, y, crs)
@@ -70,7 +70,7 @@ class Grid:
 
     def lonlat(self) -> np.ndarray:
         """The centres in degrees, (y, x, 2). A grid on a sphere takes latitudes as they are, as CMAQ does."""
-        to_degrees = pyproj.Transformer.from_crs(self.crs, _LONLAT, always_xy=True)
+        to_degrees = pyproj.Transformer.from_crs(self.crs, LONLAT, always_xy=True)
         return np.stack(to_degrees.transform(*np.meshgrid(self.x, self.y)), axis=-1)
 
     def __repr__(self) -> str:

@@ -63,11 +63,19 @@ class Kriging:
     """(target)"""
 
     @classmethod
-    def solve(cls, candidates: Candidates, covariance: Covariance, neighbours: int = NEIGHBOURS) -> "Kriging":
-        """Weights for a zero-mean field that is known exactly at the sites."""
-        size = min(neighbours, candidates.index.shape[1])
+    def solve(
+        cls,
+        candidates: Candidates,
+        covariance: Covariance,
+        neighbours: int = NEIGHBOURS,
+        noise: np.ndarray | None = None,
+    ) -> "Kriging":
+        """Weights for a zero-mean field, known at the sites exactly or with errors of variance `noise` (every site)."""
+        size, between = min(neighbours, candidates.index.shape[1]), covariance(candidates.between_km)
+        if noise is not None:
+            between[np.diag_indices_from(between)] += noise[candidates.sites]
         index, weights, left = greedy_weights(
-            covariance(candidates.between_km),
+            between,
             covariance(candidates.km),
             candidates.index,
             float(covariance(np.zeros(1))[0]),

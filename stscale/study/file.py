@@ -13,13 +13,14 @@ from stscale.settings import Settings
 
 
 class Data(Settings):
-    """The arguments of `read`. Every input file is looked for in `folder`, and `files` may be patterns."""
+    """The arguments of `read`. Input files are looked for in `folder`, and lists of them may hold patterns."""
 
     name: ClassVar[str] = "[data]"
 
     folder: str = "."
     files: list[str] | str
     sites: str | None = None
+    covariates: list[str] | str = []  # noqa: RUF012
     units: str | None = None
     season: Any = None
     years: Any = None
@@ -35,6 +36,7 @@ class Predict(Settings):
     grid: str | None = None
     at: str | None = None
     products: list[str]
+    covariates: list[str] | str = []  # noqa: RUF012
     standard: str | int | None = None
     threshold: float | None = None
     region: str | list[float] | None = None
@@ -59,6 +61,8 @@ class Validate(Settings):
     models: list[str] = ["idw"]  # noqa: RUF012
     holdout: str | None = None
     folds: int | Literal["loo"] | None = None
+    standard: str | int | None = None
+    threshold: float | None = None
     draws: int | None = None
 
 

@@ -75,6 +75,9 @@ def run(
         scoring = _located(plan.validation.model_dump(), source)
         rivals = [model, *(as_model(name) for name in scoring.pop("models") if name != model.name)]
         split_sites(obs, scoring["holdout"], scoring["folds"], plan.seed)
+        if plan.predict and scoring["standard"] is None and scoring["threshold"] is None:
+            scoring |= plan.predict.model_dump(include={"standard", "threshold"})
+        as_products("design-value", standard=scoring["standard"], threshold=scoring["threshold"])
 
     with cluster.connect():
         save_observations(obs, stores["observations"])
@@ -106,6 +109,8 @@ def _matching(patterns: list[str] | str, folder: Path) -> list[Path]:
 def _located(options: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The options, with those that name a file turned into paths."""
     names = [key for key in ("sites", "region", "at", "holdout") if isinstance(options.get(key), str)]
+    if "covariates" in options:
+        options = options | {"covariates": _matching(options["covariates"], folder) or None}
     return options | {key: folder / Path(options[key]).expanduser() for key in names if not is_box(options[key])}
 
 

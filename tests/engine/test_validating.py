@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import stscale as ss
+from stscale.engine.stores import Output
 from stscale.engine.validating import split_sites
-from tests.support import TRUTH, scattered, simulate_ar
+from tests.support import TRUTH, scattered, simulate_ar, simulate_multiscale
 
 
 @pytest.mark.filterwarnings("ignore::stscale.StscaleWarning")
@@ -38,7 +39,32 @@ def test_scores_equal_those_worked_out_from_a_fit_without_the_held_out_sites(obs
             "coverage": np.mean((low <= observed) & (observed <= high)),
             "width": np.mean(high - low),
         }
-        assert table.loc[quantity].drop("model").to_dict() == pytest.approx(expected, abs=1e-3)
+        assert table.loc[quantity, list(expected)].to_dict() == pytest.approx(expected, abs=1e-3)
+
+
+def test_nonattainment_is_scored_by_its_probabilities(tmp_path):
+    obs = simulate_multiscale(scattered(40), 20, years=(2018, 2019, 2020), missing=0)
+    held = obs["site"].values[::2]
+    truth = np.sort(obs["ozone"].sel(site=held).values.reshape(3, 20, -1), axis=1)[:, -4].mean(axis=0)
+    limit = float(np.median(truth))
+    options = {"holdout": held, "threshold": limit, "store": tmp_path / "scores.zarr"}
+    table = ss.validate(obs, ["multiscale", "idw"], **options)
+    model, baseline = (row for _, row in table.query("quantity == 'nonattainment'").iterrows())
+
+    def predicted(name, **how):
+        fit = ss.fit(obs.drop_sel(site=held), name)
+        return ss.predict(fit, obs.sel(site=held), ss.DesignValue(threshold=limit), **how).sel(year=2020)
+
+    chance, happened = predicted("multiscale", as_monitor=True)["nonattainment"].values, truth > limit
+    assert model["brier"] == pytest.approx(np.mean((chance - happened) ** 2), abs=1e-4)
+    assert baseline["brier"] == np.mean((predicted("idw")["design_value_mean"].values > limit) != happened)
+    assert sum(row["n"] for row in model["reliability"]) == model["n"] == 20
+    assert len(model["reliability"]) > 3
+    for row in model["reliability"]:
+        inside = (row["from"] - 1e-6 <= chance) & ((chance < row["to"] - 1e-6) | (row["to"] == 1))
+        assert (row["predicted"], row["observed"]) == pytest.approx((chance[inside].mean(), happened[inside].mean()))
+    stored = ss.validate(obs, ["multiscale", "idw"], **options | {"store": Output(options["store"], reuse=True)})
+    assert stored.to_json() == table.to_json()
 
 
 def test_the_true_model_is_calibrated_and_beats_the_baseline():

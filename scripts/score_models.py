@@ -1,0 +1,81 @@
+"""The accuracy tables of docs/benchmarks.md, on two worker processes."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import stscale as ss
+from stscale.engine.clusters import Cluster
+from stscale.engine.validating import split_sites
+from stscale.report.text import describe_scores
+
+SEASON = ("04-01", "09-30")
+RIVALS = ["multiscale", "idw"]
+
+
+def table(folder: Path, **options: object) -> xr.Dataset:
+    return ss.read(folder / "ozone.csv.gz", sites=folder / "sites.csv", season=SEASON, **options)  # type: ignore[arg-type]
+
+
+def east(data: Path) -> pd.DataFrame:
+    models = ["multiscale", ss.Multiscale(covariates=["elevation"]), "hierarchical-ar", "idw"]
+    return ss.validate(table(data / "east"), models, holdout=data / "east/holdout.txt")
+
+
+def ohio(data: Path) -> pd.DataFrame:
+    return ss.validate(table(data / "ohio"), RIVALS, folds=5)
+
+
+def north_carolina(data: Path) -> pd.DataFrame:
+    return ss.validate(ss.read(sorted(data.glob("north_carolina/201?.csv")), season=SEASON), RIVALS, folds=5)
+
+
+def airdata(data: Path) -> xr.Dataset:
+    return ss.read(sorted(data.glob("airdata/daily_44201_20??.zip")), season=SEASON)
+
+
+def us(data: Path) -> pd.DataFrame:
+    return ss.validate(airdata(data), RIVALS, folds=5)
+
+
+def west(data: Path) -> pd.DataFrame:
+    """The sites west of 100W in each of the national folds, predicted by a fit to the whole country."""
+    obs = airdata(data)
+    western = [fold[obs["lon"].values[fold] < -100] for fold in split_sites(obs, None, 5, 0)]
+    folds = pd.concat(ss.validate(obs, RIVALS, holdout=obs["site"].values[held]) for held in western)
+    folds = folds[folds["quantity"] != "nonattainment"].set_index(["model", "quantity"]).drop(columns="reliability")
+    sums = folds.assign(rmse=folds["rmse"] ** 2).mul(folds["n"], axis=0).assign(n=folds["n"])
+    sums = sums.groupby(level=[0, 1], sort=False).sum(min_count=1)
+    means = sums.div(sums["n"], axis=0).assign(n=sums["n"], reliability=None)
+    return means.assign(rmse=np.sqrt(means["rmse"])).reset_index()
+
+
+def cmaq(data: Path) -> pd.DataFrame:
+    obs = table(data / "cmaq", covariates=data / "cmaq/cmaq_at_sites.csv.gz")
+    return ss.validate(obs, [ss.Multiscale(covariates=["cmaq"]), ss.Multiscale(covariates=[]), "idw"], folds=5)
+
+
+CASES: dict[str, Callable[[Path], pd.DataFrame]] = {
+    case.__name__: case for case in (east, ohio, north_carolina, us, west, cmaq)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--case", action="append", choices=CASES, help="repeat for several (default: all)")
+    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared/data")
+    options = parser.parse_args()
+    if not options.data.is_dir():
+        sys.exit(f"Skipped: there are no data in {options.data}.")
+    with Cluster(workers=2).connect():
+        for name in options.case or CASES:
+            print(f"{name}\n{describe_scores(CASES[name](options.data))}\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

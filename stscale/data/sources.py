@@ -1,0 +1,210 @@
+"""Covariates with places of their own, a raster or a long table, sampled at monitors or targets."""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyproj
+import xarray as xr
+from scipy.spatial import KDTree
+
+from stscale.data.names import matching, simplify
+from stscale.data.rasters import is_raster, open_raster, standardised
+from stscale.data.schema import check_places
+from stscale.data.sites import LAT, LON, SITE, site_ids
+from stscale.data.tables import BLANKS, Table, open_table
+from stscale.errors import InputError, StscaleWarning, some
+from stscale.spatial.grids import LONLAT
+from stscale.spatial.sphere import cartesian
+
+Given: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray
+
+_DATE = ("date", "time", "datetime")
+_MISSING_CODES = (-999, -9999)
+_TAKEN = ("ozone", "site", "year", "draw", "quantile")
+_DAYS_AT_ONCE = 64
+_FAR_KM = 25.0
+_MOST_VALUES = 2**30
+
+
+@dataclass(frozen=True)
+class Source:
+    """Variables over cells, and perhaps over `time`. Cells are found by `crs`, by lon and lat, or else by id."""
+
+    label: str
+    data: xr.Dataset
+    crs: pyproj.CRS | None
+
+    @classmethod
+    def open(cls, given: Given) -> "Source":
+        if isinstance(given, xr.DataArray) and given.name is None:
+            raise InputError("a covariate's DataArray has no name; give it one with .rename('elevation')")
+        if isinstance(given, xr.DataArray | xr.Dataset):
+            data = given.to_dataset() if isinstance(given, xr.DataArray) else given
+            label = f"the raster of {some(data.data_vars)}"
+            data, crs = standardised(data, label)
+        elif is_raster(path := Path(given).expanduser()):
+            data, crs = standardised(open_raster(path), label := str(path))
+        else:
+            label, data, crs = str(path), _from_table(open_table(path)), None
+        space = {"x", "y"} if crs else set(data["lon" if "lon" in data.coords else "id"].dims)
+        data = data.squeeze(
+            [dim for dim, size in data.sizes.items() if size == 1 and dim not in {"time", *space}], drop=True
+        )
+        names = [
+            str(name)
+            for name, array in data.items()
+            if set(array.dims) - {"time"} == space and array.dtype.kind in "fiub"
+        ]
+        if not names:
+            raise InputError(f"{label} has no numbers over just its cells and days; select one variable or level")
+        data = data[names].rename({name: f"{name}_covariate" for name in names if name in _TAKEN})
+        return cls(label, _by_day(data, label), crs)
+
+    @property
+    def names(self) -> list[str]:
+        return list(map(str, self.data.data_vars))
+
+    def sample(self, name: str, ids: Sequence[str] | None, lonlat: np.ndarray, days: pd.DatetimeIndex) -> xr.Variable:
+        """The value of each place's cell, over `site` or (`time`, `site`). NaN where the source has none."""
+        covered, cells = self._cells(ids, lonlat)
+        array = self.data[name].variable
+        where = {dim: xr.Variable("site", index[covered]) for dim, index in cells.items()}
+        daily = "time" in array.dims
+        values = np.full((len(days) if daily else 1, len(lonlat)), np.nan, np.float32)
+        if covered.any() and daily:
+            steps = self.data.indexes["time"].get_indexer(days)
+            for rows in np.array_split(np.flatnonzero(steps >= 0), len(days) // _DAYS_AT_ONCE + 1):
+                if len(rows):
+                    part = array.isel(time=steps[rows]).isel(where)
+                    values[np.ix_(rows, covered)] = part.transpose("time", "site").values
+        elif covered.any():
+            values[0, covered] = array.isel(where).values
+        values[np.isin(values, _MISSING_CODES) | ~(np.abs(values) < 1e30)] = np.nan
+        return xr.Variable(("time", "site"), values) if daily else xr.Variable("site", values[0])
+
+    def _cells(self, ids: Sequence[str] | None, lonlat: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Whether each place has a cell, and its index along each dimension."""
+        data = self.data
+        if self.crs:
+            x, y = pyproj.Transformer.from_crs(LONLAT, self.crs, always_xy=True).transform(*lonlat.T)
+            if self.crs.is_geographic:
+                middle = float(data["x"].min() + data["x"].max()) / 2
+                x = (x - middle + 180) % 360 - 180 + middle
+            cells = {"x": _containing(data["x"].values, x), "y": _containing(data["y"].values, y)}
+            return (cells["x"] >= 0) & (cells["y"] >= 0), cells
+        if "lon" not in data.coords:
+            if ids is None:
+                raise InputError(f"{self.label} has no lon and lat, so it cannot be put on a grid; add them")
+            index = pd.Index(data["id"].values).get_indexer(ids)
+            return index >= 0, {"cell": index}
+        centres = np.column_stack([data["lon"].values.ravel(), data["lat"].values.ravel()])
+        placed = np.flatnonzero(np.isfinite(centres).all(axis=1))
+        tree = KDTree(cartesian(centres[placed]))
+        km, nearest = tree.query(cartesian(lonlat))
+        # A grid's cell reaches to its corners. Scattered points must reach across the holes between them.
+        spacing = np.median(tree.query(tree.data[:: 1 + len(placed) // 5000], [min(4, len(placed))])[0])
+        covered = km <= max(0.1, spacing * (0.75 if data["lon"].ndim == 2 else 1.75))
+        if data["lon"].ndim == 1 and (farthest := km.max(initial=0, where=covered)) > _FAR_KM:
+            message = (
+                f"{self.label} has no point near some places, which take a value from up to {farthest:.0f} km away"
+            )
+            warnings.warn(message, StscaleWarning, stacklevel=2)
+        return covered, dict(
+            zip(map(str, data["lon"].dims), np.unravel_index(placed[nearest], data["lon"].shape), strict=True)
+        )
+
+
+def open_sources(given: Given | Iterable[Given] | None) -> list[Source]:
+    """None, one or several."""
+    listed = [given] if isinstance(given, str | os.PathLike | xr.Dataset | xr.DataArray) else given or []
+    return [Source.open(each) for each in listed]
+
+
+def sample(
+    sources: Sequence[Source], name: str, ids: Sequence[str] | None, lonlat: np.ndarray, days: pd.DatetimeIndex
+) -> xr.Variable:
+    """One covariate from all the sources that have it, such as a file for each year."""
+    result: xr.Variable | None = None
+    for source in sources:
+        if (spelled := matching(name, source.names)) is not None:
+            part = source.sample(spelled, ids, lonlat, days)
+            if result is not None and (result.dims != part.dims or (np.abs(result - part) > 0).any()):
+                raise InputError(f"{source.label} and an earlier file differ on covariate {name!r}; give only one")
+            result = part if result is None else result.fillna(part)
+    if result is None:
+        raise InputError(
+            f"covariate {name!r} is needed at the targets; give it with --covariate, or as a column of the points"
+        )
+    return result
+
+
+def _containing(centres: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The cell of an axis that holds each value, or -1."""
+    order = np.argsort(centres)
+    rising = centres[order].astype(float)
+    padded = np.pad(rising, 1, mode="reflect", reflect_type="odd")
+    edges = (padded[1:] + padded[:-1]) / 2
+    inside = (edges[0] <= values) & (values <= edges[-1])
+    return np.where(inside, order[np.searchsorted(edges[1:-1], values)], -1)
+
+
+def _by_day(data: xr.Dataset, label: str) -> xr.Dataset:
+    if "time" not in data.dims:
+        return data
+    if data["time"].dtype.kind != "M":
+        raise InputError(f"the times of {label} are not dates of the usual calendar; convert them")
+    days = pd.DatetimeIndex(data["time"].values).normalize().as_unit("ns")
+    if days.has_duplicates:
+        raise InputError(f"{label} has several values a day; give one, such as the daily maximum 8-hour mean")
+    return data.assign_coords(time=days)
+
+
+def _from_table(table: Table) -> xr.Dataset:
+    """Rows that give lon and lat are placed by them, whatever their ids."""
+    keys = {"lon": LON, "lat": LAT} if table.find(*LON) or table.find(*LAT) else {"id": SITE}
+    taken = {simplify(name) for name in ("", *SITE, *LON, *LAT, *_DATE)}
+    others = {f" {name}": [name] for name in table.header if simplify(name) not in taken}
+    text = table.select(keys, {"date": _DATE, **others})
+    numeric = [name for name in others if _is_mostly_numbers(text[name])]
+    values = pd.DataFrame({name[1:].replace("/", "_"): table.numbers(text[name].rename(name[1:])) for name in numeric})
+    if values.empty:
+        raise InputError(f"{table.name} has no column of numbers besides its places and dates; add the covariate")
+    places = pd.DataFrame(
+        {key: site_ids(table, text[key]) if key == "id" else table.numbers(text[key]) for key in keys}
+    )
+    distinct = places.drop_duplicates()
+    if "lon" in keys:
+        check_places(
+            [f"of data row {row + 1} in {table.name}" for row in distinct.index], distinct.to_numpy(), "fill them in"
+        )
+    cell = places.groupby(list(keys), sort=False).ngroup().to_numpy()
+    step, times = pd.factorize(table.times(text["date"]) if "date" in text else np.zeros(len(text)), sort=True)
+    if len(times) * len(distinct) > _MOST_VALUES:
+        raise InputError(f"{table.name} has too many places and days to hold; give it as a raster")
+    data = xr.Dataset(coords={key: ("cell", distinct[key].to_numpy()) for key in keys})
+    for name, column in values.items():
+        known, cube = column.notna().to_numpy(), np.full((len(times), len(distinct)), np.nan)
+        cube[step[known], cell[known]] = column[known]
+        table.refuse(
+            column.astype(str),
+            known & (cube[step, cell] != column),
+            "differs from a later row for that place and day; keep one",
+        )
+        constant = np.fmax.reduce(cube, axis=0)
+        lasts = "date" not in text or (len(times) > 1 and not (np.abs(cube - constant) > 0).any())
+        data[name] = ("cell", constant) if lasts else xr.DataArray(cube, {"time": times}, ("time", "cell"))
+    return data
+
+
+def _is_mostly_numbers(text: pd.Series) -> bool:
+    """So that one bad cell is reported, and does not make its column pass for text."""
+    counts = text.value_counts()
+    counts = counts[~counts.index.str.lower().isin(BLANKS)]
+    digits = counts.index.str.fullmatch(r"[-+\u2212(]?[\d.,]+(?:[eE][-+]?\d+)?\)?")
+    return counts[digits].sum() > counts.sum() / 2

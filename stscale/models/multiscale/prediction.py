@@ -1,0 +1,82 @@
+"""Predictive draws at new places: level + covariates + amplitude * kriged anomaly + what kriging leaves."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from stscale.data.seasons import day_number
+from stscale.kernels.series import compose, square
+from stscale.models.base import Block, Request
+from stscale.models.blocks import Noise, blank_blocks
+from stscale.models.multiscale.anomalies import DAILY
+from stscale.models.multiscale.places import Places
+from stscale.models.multiscale.residuals import Persistence, Residuals
+from stscale.models.multiscale.season import centred
+from stscale.models.multiscale.volatility import Surroundings
+from stscale.spatial.kriging import Candidates, Kriging
+from stscale.spatial.locations import Locations
+
+_NEIGHBOURS = 32
+_MOSTLY = 0.7
+
+
+def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
+    """See `Model.predict`. Draws beyond those stored reuse them, with noise of their own."""
+    draws = np.arange(request.draws) % stored.sizes["draw"]
+    year = stored.drop_vars("gap").compute().isel(draw=draws)
+    days, logs, kriging = year["time"].values, year["daily_logs"].values, _kriging(year, locations)
+
+    fixed, means, shift = _covariates(year, locations)
+    level, amplitude, error = Places(year, locations, request).draw(fixed, means)
+    sd = np.sqrt((amplitude * kriging.sd[:, None]) ** 2 + request.as_monitor * (DAILY.own_sd(logs) * error) ** 2)
+    by_draw = np.stack([level + amplitude * kriging.apply(year["offset"].values), amplitude, sd], 1, dtype=np.float32)
+
+    law, surprise = Residuals.of(year), year["surprise"].values
+    around = Surroundings(year["position"].values[year["present"].values], locations.position)
+    volatility = law.volatility(around.roughness(surprise))
+    by_day = np.stack([shift, kriging.apply(year["anomaly"].values), volatility], 1, dtype=np.float32)
+    slots, rows = _gap_rows(np.isnan(surprise.T), kriging.sites)
+    gaps = stored["gap"].values[rows].astype(np.float32).take(draws, axis=1)
+
+    noise, ones = Noise(request.seed, "field", locations, day_number(days[0])), np.ones(request.draws, np.float32)
+    persistence = Persistence(law, len(locations), len(days), request.draws)
+    for block in blank_blocks(len(locations), range(len(days)), request.draws):
+        where, when, values = block
+        noise.fill(block, ones)
+        persistence.apply(*block)
+        today = np.ascontiguousarray(by_day[where, :, when])
+        compose(values, by_draw[where], today, kriging.index[where], kriging.weights[where], slots[when], gaps)
+        square(values)
+        yield block
+
+
+def _kriging(year: xr.Dataset, locations: Locations) -> Kriging:
+    """Weights on the anomalies of the year's monitors, each divided by its amplitude."""
+    position, present, logs = (year[name].values for name in ("position", "present", "daily_logs"))
+    amplitude, error = year["traits"].values
+    noise = np.where(present, (DAILY.own_sd(logs) * np.exp(error - amplitude)) ** 2, np.inf)
+    if present.mean() < _MOSTLY:
+        return Kriging.solve(
+            Candidates.find(position[present], locations.position), DAILY.shared(logs), _NEIGHBOURS, noise[present]
+        )
+    # One search for candidates serves all the years in which most sites reported.
+    kriging = Kriging.solve(locations.candidates(position), DAILY.shared(logs), _NEIGHBOURS, noise)
+    return replace(kriging, sites=np.maximum(np.cumsum(present) - 1, 0)[kriging.sites])
+
+
+def _covariates(year: xr.Dataset, locations: Locations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The site covariates and the daily ones' means, both (target, covariate); and their effect (target, day)."""
+    daily, given = list(year["daily_covariate"].values), locations.covariates
+    fixed = [given[name].values for name in year["covariate"].values if name not in daily]
+    series = [given[name].sel(time=year["time"].values).transpose("time", ...).values for name in daily]
+    means, departures = centred(np.reshape(series, (-1, year.sizes["time"], len(locations))))
+    return np.reshape(fixed, (-1, len(locations))).T, means.T, np.einsum("cd,cdt->td", year["slope"].values, departures)
+
+
+def _gap_rows(missing: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `slots` of `compose` for some of the sites, and the stored rows that they count. missing: (day, site)."""
+    rows, wanted = (np.cumsum(missing).reshape(missing.shape) - 1)[:, sites], missing[:, sites]
+    slots = np.where(wanted, np.cumsum(wanted).reshape(wanted.shape) - 1, -1)
+    return np.ascontiguousarray(slots, np.int32), rows[wanted]
