@@ -77,8 +77,8 @@ def multiscale_covariances(lonlat, amplitude, error):
         return p[f"sd_{prefix}local"] ** 2 * np.exp(-near) + p[f"sd_{prefix}regional"] ** 2 * (1 + far) * np.exp(-far)
 
     return (
-        two_scales("site_") + np.diag(p["sd_site_own"] ** 2 * np.exp(error)),
-        two_scales("year_") + p["sd_year_common"] ** 2 + np.diag(p["sd_year_own"] ** 2 * np.exp(error)),
+        two_scales("site_") + np.diag(p["sd_site_own"] ** 2 * np.exp(error - amplitude)),
+        two_scales("year_") + p["sd_year_common"] ** 2 + np.diag(p["sd_year_own"] ** 2 * np.exp(error - amplitude)),
         (two_scales("") + p["sd_common"] ** 2) * np.exp(np.add.outer(amplitude, amplitude)),
         np.diag(p["sd_error"] ** 2 * np.exp(2 * error)),
     )

@@ -5,10 +5,14 @@ import logging
 import os
 from collections.abc import Iterator
 
+import dask
 import pydantic
 
 from stscale.errors import InputError
 from stscale.settings import Settings
+
+# By default Dask has glibc hand back every freed array, and workers spend a quarter of their time taking them again.
+_HEAP = {"MALLOC_TRIM_THRESHOLD_": 128 * 2**20, "MALLOC_MMAP_THRESHOLD_": 32 * 2**20}
 
 
 class Cluster(Settings):
@@ -34,6 +38,9 @@ class Cluster(Settings):
 
         with contextlib.ExitStack() as stack:
             if self.workers:
+                stack.enter_context(
+                    dask.config.set({f"distributed.nanny.pre-spawn-environ.{key}": size for key, size in _HEAP.items()})
+                )
                 # Without these addresses Dask listens on every interface, even with no dashboard.
                 local = LocalCluster(
                     n_workers=self.workers,

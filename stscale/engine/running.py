@@ -4,6 +4,7 @@ import contextlib
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -38,7 +39,10 @@ def compute(tasks: Sequence[Delayed], label: str | None, watch: Sequence[Delayed
             return list(dask.compute(*tasks, optimize_graph=False, callbacks=[hooks], **options))
         from distributed import as_completed
 
-        futures = dict(zip(counted, client.compute(list(counted.values()), optimize_graph=False), strict=True))
+        with warnings.catch_warnings():
+            # Inputs go in the graph on purpose, once each: scattered data would die with their worker.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            futures = dict(zip(counted, client.compute(list(counted.values()), optimize_graph=False), strict=True))
         wanted, arrivals = [futures[each.key] for each in tasks], as_completed(futures.values())
         futures.clear()  # so that the cluster may forget what is only watched
         for future in arrivals:

@@ -23,6 +23,24 @@ def autoregress(block: np.ndarray, state: np.ndarray, rho: np.ndarray, drift: np
 
 
 @kernel
+def centre(block: np.ndarray) -> None:
+    """Make independent noise sum to zero over the draws, keeping its variance, so that a map's mean has no speckle.
+
+    Under 50 draws this would tie them too closely, and nothing is done.
+    """
+    draws = block.shape[2]
+    if draws >= 50:
+        rows, scale = block.reshape(-1, draws), float32(np.sqrt(draws / (draws - 1)))
+        for i in range(len(rows)):
+            row, total = rows[i], float32(0)
+            for draw in range(draws):
+                total += row[draw]
+            mean = total / float32(draws)
+            for draw in range(draws):
+                row[draw] = (row[draw] - mean) * scale
+
+
+@kernel
 def colour(block: np.ndarray, state: np.ndarray, gains: np.ndarray, fast: float, slow: float) -> None:
     """Turn standard normals into the sum of two AR(1) series, in place, by a Kalman filter run backwards.
 

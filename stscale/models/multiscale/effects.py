@@ -66,7 +66,7 @@ def fit_effects(
         for here, values, season in zip(present, rows, seasons, strict=True)
     ]
     everywhere, exact = np.ones(len(network), bool), _TRAIT_NOISE * np.eye(len(network))
-    panels = [(LEVEL, levels, traits[1])] + [
+    panels = [(LEVEL, levels, oddness(*traits))] + [
         (panel, [Column(everywhere, trait, exact, design(scaling, at_sites))], np.zeros(len(network)))
         for panel, trait in zip(TRAIT_PANELS, traits, strict=True)
     ]
@@ -86,6 +86,11 @@ def design(scaling: xr.Dataset, values: np.ndarray) -> np.ndarray:
     """An intercept and the leading covariates (place, covariate), each in units of its prior."""
     centre, unit = (scaling[name].values[: values.shape[1]] for name in ("centre", "unit"))
     return np.column_stack([np.full(len(values), _INTERCEPT_SD), (values - centre) * unit])
+
+
+def oddness(amplitude: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """The level's spread, from the traits' logarithms. A site that is odd from day to day is odd in its level too."""
+    return error - amplitude
 
 
 def trait_slopes(beta: np.ndarray) -> np.ndarray:

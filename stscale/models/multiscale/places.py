@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
+from stscale.kernels.series import centre
 from stscale.models.base import Block, Request
 from stscale.models.blocks import Noise
-from stscale.models.multiscale.effects import LEVEL, TRAIT_PANELS, design, trait_slopes
+from stscale.models.multiscale.effects import LEVEL, TRAIT_PANELS, design, oddness, trait_slopes
 from stscale.models.multiscale.panel import Panel
 from stscale.spatial.locations import Locations
 
@@ -29,7 +30,8 @@ class Places:
         # Traits are exponentiated, so they do not follow a covariate beyond what the monitors span.
         within = design(year, np.clip(fixed, *year["limits"].values[:, : fixed.shape[1]]))
         traits = [self._panel(panel, within, np.zeros(1, np.float32)) for panel in TRAIT_PANELS]
-        level = self._panel(LEVEL, design(year, np.hstack([fixed, means])), traits[1]) + float(year["mean_level"])
+        level = self._panel(LEVEL, design(year, np.hstack([fixed, means])), oddness(*traits))
+        level += float(year["mean_level"])
         for slope, trait in zip(trait_slopes(year["level_beta"].values).astype(np.float32), traits, strict=True):
             level += slope * trait
         return level, np.exp(traits[0]), np.exp(traits[1])
@@ -43,6 +45,7 @@ class Places:
             kriging = self._locations.kriging(year["position"].values, mixture.shared(logs), _NEIGHBOURS)
             noise = Noise(self._request.seed, name, self._locations, int(year["year"]) if yearly else 0)
             noise.fill(normals, year[f"{panel.name}_doubt"].values.astype(np.float32))
+            centre(normals.ozone)
             total += kriging.apply(year[f"{name}_shared"].values)
             total += np.sqrt(kriging.sd[:, None] ** 2 + (mixture.own_sd(logs) * own_scale) ** 2) * normals.ozone[:, 0]
             total[self._at_site] += year[f"{name}_own"].values[self._nearest[self._at_site]]

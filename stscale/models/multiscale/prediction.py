@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stscale.data.seasons import day_number
-from stscale.kernels.series import compose, square
+from stscale.kernels.series import centre, compose, square
 from stscale.models.base import Block, Request
 from stscale.models.blocks import Noise, blank_blocks
 from stscale.models.multiscale.anomalies import DAILY
@@ -45,6 +45,7 @@ def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Itera
     for block in blank_blocks(len(locations), range(len(days)), request.draws):
         where, when, values = block
         noise.fill(block, ones)
+        centre(values)
         persistence.apply(*block)
         today = np.ascontiguousarray(by_day[where, :, when])
         compose(values, by_draw[where], today, kriging.index[where], kriging.weights[where], slots[when], gaps)
