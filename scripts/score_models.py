@@ -24,6 +24,7 @@ def table(folder: Path, **options: object) -> xr.Dataset:
 
 def east(data: Path) -> pd.DataFrame:
     models = ["multiscale", ss.Multiscale(covariates=["elevation"]), "hierarchical-ar", "idw"]
+    models += ["daily-ar", ss.DailyAR(bootstrap=50), "seasonal-kriging", "thin-plate"]
     return ss.validate(table(data / "east"), models, holdout=data / "east/holdout.txt")
 
 
@@ -74,7 +75,7 @@ def main() -> None:
         sys.exit(f"Skipped: there are no data in {options.data}.")
     with Cluster(workers=2).connect():
         for name in options.case or CASES:
-            print(f"{name}\n{describe_scores(CASES[name](options.data))}\n", flush=True)
+            print(f"{name}\n{describe_scores(CASES[name](options.data), digits=3)}\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,33 +9,41 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stscale.engine.fitting import Fit, fit, open_fit
     from stscale.engine.observations import read
-    from stscale.engine.predicting import predict
+    from stscale.engine.predicting import predict, simulate
     from stscale.engine.validating import validate
     from stscale.errors import InputError, StscaleWarning
+    from stscale.models.correlograms import correlogram, variogram
+    from stscale.models.daily_ar import DailyAR
     from stscale.models.hierarchical_ar import HierarchicalAR
     from stscale.models.idw import IDW
     from stscale.models.multiscale import Multiscale
+    from stscale.models.seasonal import SeasonalKriging, ThinPlate
+    from stscale.products.exposure import Exposure
     from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
     from stscale.spatial.grids import Grid
     from stscale.study.demonstration import demo
     from stscale.study.runner import run
 
 __all__ = [
-    "IDW", "DesignValue", "ExceedanceDays", "Fit", "FourthHighest", "Grid", "HierarchicalAR", "InputError",
-    "Multiscale", "SeasonMean", "Series", "StscaleWarning", "demo", "fit", "open_fit", "predict", "read", "run",
-    "validate",
+    "IDW", "DailyAR", "DesignValue", "ExceedanceDays", "Exposure", "Fit", "FourthHighest", "Grid", "HierarchicalAR",
+    "InputError", "Multiscale", "SeasonMean", "SeasonalKriging", "Series", "StscaleWarning", "ThinPlate", "correlogram",
+    "demo", "fit", "open_fit", "predict", "read", "run", "simulate", "validate", "variogram",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `stscale --help` need not wait for NumPy, numba and Dask.
 _HOMES = {
     "engine.fitting": "Fit fit open_fit",
     "engine.observations": "read",
-    "engine.predicting": "predict",
+    "engine.predicting": "predict simulate",
     "engine.validating": "validate",
     "errors": "InputError StscaleWarning",
+    "models.correlograms": "correlogram variogram",
+    "models.daily_ar": "DailyAR",
     "models.hierarchical_ar": "HierarchicalAR",
     "models.idw": "IDW",
     "models.multiscale": "Multiscale",
+    "models.seasonal": "SeasonalKriging ThinPlate",
+    "products.exposure": "Exposure",
     "products.ozone": "DesignValue ExceedanceDays FourthHighest SeasonMean Series",
     "spatial.grids": "Grid",
     "study.demonstration": "demo",

@@ -1,6 +1,7 @@
 """What stscale raises and warns about."""
 
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -16,3 +17,10 @@ def some(names: Iterable[object], most: int = 5) -> str:
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def whole_number(name: str, value: int, least: int) -> int:
+    """An argument that counts something, checked."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value < 2**63:
+        raise InputError(f"{name} cannot be {value!r}; give a whole number of {least} or more")
+    return int(value)

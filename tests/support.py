@@ -1,4 +1,4 @@
-"""Simulated data and dense Gaussian calculations that share no code with the package."""
+"""Simulated data and dense Gaussian calculations, which share no code with the package."""
 
 from pathlib import Path
 
@@ -6,6 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+
+import stscale as ss
+from stscale.models.base import Request
+from stscale.spatial.locations import Locations
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 needs_real_data = pytest.mark.skipif(not SHARED.is_dir(), reason="the real monitoring data are not beside the project")
@@ -19,6 +23,19 @@ MULTISCALE = {
     "sd_site_own": 0.18, "sd_year_local": 0.05, "range_year_local": 150, "sd_year_regional": 0.1,
     "range_year_regional": 300, "sd_year_common": 0.1, "sd_year_own": 0.1,
 }  # fmt: skip
+
+
+def daily_draws(fit, lonlat, count, coherent, **options):
+    """(draw, day, target), drawn jointly through the engine, or one by one straight from the model."""
+    if coherent:
+        points = pd.DataFrame(lonlat, columns=["lon", "lat"])
+        return ss.simulate(fit, points, draws=count, **options)["series_draws"].values
+    seasons, request = [], Request(count, **{"seed": 0} | options)
+    for name in sorted(name for name in fit._results if name.startswith("years/")):
+        seasons.append(np.empty((count, fit._results[name].sizes["time"], len(lonlat))))
+        for targets, days, ozone in fit.model.predict(fit._results[name], Locations(np.asarray(lonlat)), request):
+            seasons[-1][:, days, targets] = ozone.T
+    return np.concatenate(seasons, axis=1)
 
 
 def chord_km(a, b):
@@ -121,3 +138,29 @@ def assert_draws_match(draws, mean, covariance, batches=40):
         scores = errors.mean(axis=0) / errors.std(axis=0, ddof=1) * np.sqrt(batches)
         assert np.abs(scores).max() < 5.5
         assert np.mean(scores**2) < 2.5
+
+
+SHOCKS = {"short_share": 0.25, "short_range": 25.0, "long_range": 400.0}
+
+
+def two_exponentials(km, short_share, short_range, long_range, sill=1.0):
+    return sill * (short_share * np.exp(-km / short_range) + (1 - short_share) * np.exp(-km / long_range))
+
+
+def daily_ar_truth(lonlat, day_of_year):
+    """The mean (day, place), sigma and rho, which all vary smoothly in space."""
+    east, north = (lonlat - [-82, 38]).T
+    mean = 50 + 2 * east + np.outer(np.sin(2 * np.pi * (day_of_year - 90) / 365), 10 + north)
+    return mean, 9 * np.exp(0.08 * north), 0.55 + 0.07 * east
+
+
+def simulate_daily_ar(lonlat, days, years=(2020,), missing=0.0, seed=0):
+    """Observations from the daily model of Gilleland and Nychka (2005)."""
+    rng, root = np.random.default_rng(seed), np.linalg.cholesky(two_exponentials(chord_km(lonlat, lonlat), **SHOCKS))
+    times = pd.DatetimeIndex(np.concatenate([pd.date_range(f"{year}-04-01", periods=days) for year in years]))
+    mean, sigma, rho = daily_ar_truth(lonlat, times.day_of_year.to_numpy())
+    anomalies = rng.standard_normal((len(times), len(lonlat))) @ root.T
+    for day in np.flatnonzero(np.arange(len(times)) % days):
+        anomalies[day] = rho * anomalies[day - 1] + np.sqrt(1 - rho**2) * anomalies[day]
+    ozone = np.where(rng.random(mean.shape) < missing, np.nan, mean + sigma * anomalies)
+    return as_observations(ozone, times, lonlat)

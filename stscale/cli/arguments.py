@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 import stscale
 from stscale.errors import InputError
 
-MODELS = ("multiscale", "hierarchical-ar", "idw")
-PRODUCTS = ("series", "fourth-highest", "design-value", "season-mean", "exceedance-days")
+MODELS = ("multiscale", "hierarchical-ar", "daily-ar", "seasonal-kriging", "thin-plate", "idw")
+PRODUCTS = ("series", "fourth-highest", "design-value", "season-mean", "exceedance-days", "exposure")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,7 +39,7 @@ def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="stscale", description="Ozone maps and design values, with their uncertainty.")
     root.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_demo, _run, _ingest, _fit, _predict, _validate):
+    for add in (_demo, _run, _ingest, _fit, _predict, _simulate, _validate):
         command = commands.add_parser(add.__name__[1:], help=add.__doc__, description=add.__doc__)
         add(command)
         command.add_argument("--overwrite", action="store_true", help="replace output that exists")
@@ -91,6 +91,23 @@ def _fit(command: argparse.ArgumentParser) -> None:
 
 def _predict(command: argparse.ArgumentParser) -> None:
     """Predict products on a grid or at points."""
+    _add_targets(command)
+    command.add_argument(
+        "--product", action="append", required=True, metavar="NAME", help=f"{', '.join(PRODUCTS)}; repeat for several"
+    )
+    _add_limit(command)
+    command.add_argument("--population", metavar="FILE", help="for exposure: a table of population,lon,lat")
+    command.add_argument("--keep-draws", action="store_true", help="draw the targets jointly, and store every draw")
+    command.add_argument("--tile-size", type=int, metavar="N", help="targets in one task; results do not depend on it")
+
+
+def _simulate(command: argparse.ArgumentParser) -> None:
+    """Write an ensemble of daily fields, coherent in space and time."""
+    _add_targets(command)
+    command.add_argument("--years", metavar="2011:2013", help="the years to simulate (default: all)")
+
+
+def _add_targets(command: argparse.ArgumentParser) -> None:
     command.add_argument("fit", metavar="fit.zarr")
     where = command.add_mutually_exclusive_group(required=True)
     where.add_argument("--grid", help="a spacing around the monitors, such as 12km or 0.1deg; or 12US1 or 12US2")
@@ -100,15 +117,12 @@ def _predict(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--max-distance", type=float, metavar="KM", help="mask beyond this from any monitor (default: 100 on grids)"
     )
-    command.add_argument(
-        "--product", action="append", required=True, metavar="NAME", help=f"{', '.join(PRODUCTS)}; repeat for several"
-    )
-    _add_limit(command)
     _add_draws(command)
     command.add_argument("--as-monitor", action="store_true", help="add measurement error")
-    command.add_argument("--keep-draws", action="store_true", help="store every draw too")
     _add_seed(command)
-    command.add_argument("--tile-size", type=int, metavar="N", help="targets in one task; results do not depend on it")
+    command.add_argument(
+        "--block-size", type=int, metavar="N", help="joint draws in one task; results do not depend on it"
+    )
     command.add_argument("-o", "--output", required=True, metavar="OUT", help="ends in .zarr, .nc or .csv")
 
 
@@ -125,6 +139,7 @@ def _validate(command: argparse.ArgumentParser) -> None:
     _add_limit(command)
     _add_draws(command)
     _add_seed(command)
+    command.add_argument("--by-year", action="store_true", help="score each year by itself")
     command.add_argument("--json", action="store_true", help="print a list of records")
     command.add_argument("-o", "--output", metavar="scores.zarr", help="save the scores too")
 

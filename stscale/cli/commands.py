@@ -1,6 +1,8 @@
 """What each command does with its arguments."""
 
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -37,15 +39,23 @@ def fit(options: Namespace) -> None:
 
 def predict(options: Namespace) -> None:
     products = as_products(options.product, **_pick(options, "standard", "threshold"))
-    for given in filter(None, (options.at, options.region, *(options.covariates or ()))):
-        if Path(given).resolve() == Path(options.output).resolve():
-            raise InputError(f"{options.output} is an input of this command; choose another path")
-    fitted, targets = ss.open_fit(options.fit), options.grid if options.at is None else Path(options.at)
-    chosen = _pick(
-        options, "covariates", "region", "max_distance", "draws", "as_monitor", "keep_draws", "seed", "tile_size"
+    _at_targets(
+        options, partial(ss.predict, products=products, **_pick(options, "population", "keep_draws", "tile_size"))
     )
+
+
+def simulate(options: Namespace) -> None:
+    _at_targets(options, partial(ss.simulate, years=options.years))
+
+
+def _at_targets(options: Namespace, function: Callable[..., Any]) -> None:
+    inputs = (options.at, options.region, getattr(options, "population", None), *(options.covariates or ()))
+    if any(Path(given).resolve() == Path(options.output).resolve() for given in filter(None, inputs)):
+        raise InputError(f"{options.output} is an input of this command; choose another path")
+    fitted, targets = ss.open_fit(options.fit), options.grid if options.at is None else Path(options.at)
+    chosen = _pick(options, "covariates", "region", "max_distance", "draws", "as_monitor", "seed", "block_size")
     with _cluster(options):
-        prediction = ss.predict(fitted, targets, products, store=options.output, **chosen, **_manner(options))
+        prediction = function(fitted, targets, store=options.output, **chosen, **_manner(options))
     print(describe_prediction(prediction))
     print(f"Wrote {options.output}")
 
@@ -53,7 +63,7 @@ def predict(options: Namespace) -> None:
 def validate(options: Namespace) -> None:
     models, obs = (as_models(options.model, _settings(options.set)), open_observations(Path(options.observations)))
     folds: Any = int(options.folds) if options.folds and options.folds.isdecimal() else options.folds
-    chosen = _pick(options, "holdout", "standard", "threshold", "draws", "seed")
+    chosen = _pick(options, "holdout", "standard", "threshold", "by_year", "draws", "seed")
     with _cluster(options):
         table = ss.validate(obs, models, folds=folds, store=options.output, **chosen, **_manner(options))
     print(table.to_json(orient="records", indent=1) if options.json else describe_scores(table))

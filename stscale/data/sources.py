@@ -19,7 +19,7 @@ from stscale.data.schema import check_places
 from stscale.data.sites import LAT, LON, SITE, site_ids
 from stscale.data.tables import BLANKS, Table, open_table
 from stscale.errors import InputError, StscaleWarning, some
-from stscale.spatial.grids import LONLAT
+from stscale.spatial.grids import Grid
 from stscale.spatial.sphere import cartesian
 
 Given: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray
@@ -92,12 +92,8 @@ class Source:
         """Whether each place has a cell, and its index along each dimension."""
         data = self.data
         if self.crs:
-            x, y = pyproj.Transformer.from_crs(LONLAT, self.crs, always_xy=True).transform(*lonlat.T)
-            if self.crs.is_geographic:
-                middle = float(data["x"].min() + data["x"].max()) / 2
-                x = (x - middle + 180) % 360 - 180 + middle
-            cells = {"x": _containing(data["x"].values, x), "y": _containing(data["y"].values, y)}
-            return (cells["x"] >= 0) & (cells["y"] >= 0), cells
+            row, column = Grid(data["x"].values, data["y"].values, self.crs).cells_of(lonlat)
+            return (row >= 0) & (column >= 0), {"y": row, "x": column}
         if "lon" not in data.coords:
             if ids is None:
                 raise InputError(f"{self.label} has no lon and lat, so it cannot be put on a grid; add them")
@@ -142,16 +138,6 @@ def sample(
             f"covariate {name!r} is needed at the targets; give it with --covariate, or as a column of the points"
         )
     return result
-
-
-def _containing(centres: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The cell of an axis that holds each value, or -1."""
-    order = np.argsort(centres)
-    rising = centres[order].astype(float)
-    padded = np.pad(rising, 1, mode="reflect", reflect_type="odd")
-    edges = (padded[1:] + padded[:-1]) / 2
-    inside = (edges[0] <= values) & (values <= edges[-1])
-    return np.where(inside, order[np.searchsorted(edges[1:-1], values)], -1)
 
 
 def _by_day(data: xr.Dataset, label: str) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """R-hat and effective sample size (Vehtari et al. 2021), and what they mean in plain words.
 
-A posterior with the attribute `approximation` came from no chain. It names any search that fell short in `unconverged`.
+A posterior that came from no chain says how in the attribute `approximation`, and names any search that fell
+short in `unconverged`.
 """
 
 import numpy as np
@@ -60,7 +61,7 @@ def verdict(posterior: xr.Dataset, summary: pd.DataFrame) -> str:
     if problem := doubts(posterior, summary):
         return problem
     if "approximation" in posterior.attrs:
-        return "The search for the parameters converged. Their intervals are from a normal approximation."
+        return str(posterior.attrs["approximation"])
     size = summary[["ess_bulk", "ess_tail"]].min(axis=None)
     return (
         f"The chains have converged: R-hat is at most {summary['r_hat'].max():.3f}, and the effective sample size "

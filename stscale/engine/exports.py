@@ -1,5 +1,6 @@
 """Predictions as one NetCDF or CSV file. They are computed into a Zarr store beside it, so they resume."""
 
+import json
 import math
 import re
 import shutil
@@ -16,6 +17,10 @@ from stscale.errors import InputError
 from stscale.models.blocks import spans
 
 _CSV_VALUES = 2_000_000
+_LABELS = (
+    "site", "y", "x", "lon", "lat", "region", "time", "year", "population", "population_covered", "area",
+    "area_covered",
+)  # fmt: skip
 
 
 def through_zarr(output: Output, write: Callable[[Output], xr.Dataset]) -> xr.Dataset:
@@ -23,7 +28,7 @@ def through_zarr(output: Output, write: Callable[[Output], xr.Dataset]) -> xr.Da
     if output.path.suffix not in (".nc", ".csv"):
         raise InputError(f"{output.path} must end in .zarr, .nc or .csv; rename it")
     output.check_file()
-    scratch = Output(output.path.with_name(f"{output.path.name}.partial.zarr"), output.overwrite, reuse=True)
+    scratch = scratch_of(output)
     dataset = write(scratch).drop_encoding()
     with output.replacing() as partial:
         if output.path.suffix == ".nc":
@@ -35,6 +40,11 @@ def through_zarr(output: Output, write: Callable[[Output], xr.Dataset]) -> xr.Da
         return dataset
     with xr.open_dataset(output.path, engine="h5netcdf", chunks={}) as written:
         return stores.without_stamp(written)
+
+
+def scratch_of(output: Output) -> Output:
+    """The store from which a file is made."""
+    return Output(output.path.with_name(f"{output.path.name}.partial.zarr"), output.overwrite, reuse=True)
 
 
 def as_text(cells: pd.Series) -> pd.Series:
@@ -54,25 +64,27 @@ def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 
 def _to_csv(dataset: xr.Dataset, path: Path) -> None:
-    """A row for each place and day, then for each place and year. Masked places have no rows."""
+    """A row for each place and day, each place and year, and each region and year. Masked places have no rows."""
     columns: dict[str, xr.DataArray] = {}
     for name, array in dataset.drop_vars("crs", errors="ignore").data_vars.items():
+        if "draw" in array.dims and not json.loads(dataset.attrs["settings"])["keep_draws"]:
+            continue
         if across := {"quantile", "draw"}.intersection(array.dims):
             dim = across.pop()
             columns |= {f"{name}_{label}": array.sel({dim: label}, drop=True) for label in array[dim].values}
         else:
             columns[str(name)] = array
-    space = ["site"] if "site" in dataset.dims else ["y", "x"]
-    axes = [axis for axis in ("time", "year") if axis in dataset.dims]
-    header = [*space, "lon", "lat", *axes, *columns]
+    header = [*(name for name in _LABELS if name in dataset.coords), *columns]
     with path.open("w", newline="", encoding="utf-8") as file:
         pd.DataFrame(columns=header).to_csv(file, index=False)
-        for axis in axes:
-            part = xr.Dataset({name: array for name, array in columns.items() if axis in array.dims})
+        for axis, *space in sorted(
+            {array.dims for array in columns.values()}, key=lambda dims: ("region" in dims, dims)
+        ):
+            part = xr.Dataset({name: array for name, array in columns.items() if array.dims == (axis, *space)})
             per_row = len(part) * math.prod(part.sizes[dim] for dim in (*space[1:], axis))
             for rows in spans(0, part.sizes[space[0]], max(1, _CSV_VALUES // per_row)):
                 table = part.isel({space[0]: rows}).to_dataframe([*space, axis]).reset_index()
-                table = table.dropna(how="all", subset=list(part))
-                if "site" in table:
-                    table["site"] = as_text(table["site"])
+                if "region" not in table:
+                    table = table.dropna(how="all", subset=list(part))
+                table = table.assign(**{name: as_text(table[name]) for name in ("site", "region") if name in table})
                 table.reindex(columns=header).to_csv(file, index=False, header=False)

@@ -16,7 +16,7 @@ from stscale.data.seasons import calendar
 from stscale.engine import convergence, steps, stores
 from stscale.engine.running import compute, literal
 from stscale.engine.stores import Output, PathLike
-from stscale.errors import InputError, StscaleWarning, some
+from stscale.errors import StscaleWarning, some, whole_number
 from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, year_step
 from stscale.models.catalogue import as_model
 
@@ -84,6 +84,8 @@ class Fit:
             formats |= {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}
             lines.append(self.summary.rename_axis(None).to_string(formatters=formats))
             lines.append(convergence.verdict(self.posterior, self.summary))
+        if self.model.assumes:
+            lines.append(self.model.assumes)
         if len(self.flags):
             lines.append(
                 f"Readings at {self.flags['site'].nunique():,} sites disagree with their neighbours. None was removed. "
@@ -144,10 +146,3 @@ def open_fit(path: PathLike) -> Fit:
     groups = [store / OBSERVATIONS, store / POSTERIOR, store / FLAGS, *store.glob(year_step("*") + "/")]  # type: ignore[arg-type]
     results = {group.relative_to(store).as_posix(): group for group in groups if group.exists()}
     return Fit(as_model(stamp["model"], json.loads(stamp["settings"])), stamp["seed"], stamp["stscale_digest"], results)
-
-
-def whole_number(name: str, value: int, least: int) -> int:
-    """An argument that counts something, checked."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value < 2**63:
-        raise InputError(f"{name} cannot be {value!r}; give a whole number of {least} or more")
-    return int(value)

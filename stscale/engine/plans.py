@@ -1,11 +1,9 @@
-"""A prediction before it is computed: its layout, and a task for each tile."""
+"""A prediction before it is computed: its checked inputs, and its layout."""
 
 import json
-import math
-import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import dask.array
 import numpy as np
@@ -14,105 +12,111 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from stscale.data import schema
+from stscale.data.population import Population
 from stscale.data.regions import Region
-from stscale.data.seasons import calendar
+from stscale.data.seasons import Calendar
 from stscale.data.sources import Given, open_sources
+from stscale.engine.areas import Areas
 from stscale.engine.covariates import at_targets
-from stscale.engine.fitting import Fit, whole_number
+from stscale.engine.ensembles import Ensemble
+from stscale.engine.fitting import Fit
+from stscale.engine.recipes import Recipe
 from stscale.engine.running import task
 from stscale.engine.steps import shared
-from stscale.engine.targets import Places, Targets, Tile
-from stscale.engine.tiles import Recipe
-from stscale.errors import InputError
+from stscale.engine.targets import Places, Targets
+from stscale.engine.tiles import Tiling
+from stscale.errors import InputError, whole_number
 from stscale.models.base import Model, Request, year_step
 from stscale.products.base import Product
+from stscale.products.exposure import Measure
 from stscale.products.summary import QUANTILES
 
 DRAWS = 200
-_TILE_PLACES = 4096
-_TILE_BYTES = 256 * 2**20
 
 
-def draws_of(model: Model, draws: int | None) -> int:
+def draws_of(model: Model, draws: int | None, least: int = 2) -> int:
     """How many draws to ask of a model."""
-    wanted = DRAWS if draws is None else whole_number("draws", draws, 2)
+    wanted = DRAWS if draws is None else whole_number("draws", draws, least)
     return wanted if model.probabilistic else 1
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A prediction whose inputs have all been checked."""
+    """Kept draws and exposure come from the `ensemble`, and other maps from the `tiling`."""
 
     recipe: Recipe
     targets: Targets
     covariates: xr.Dataset
-    """At the targets that are not masked, in order."""
-    tile_size: int
+    areas: Areas | None
+    tiling: Tiling | None
+    ensemble: Ensemble | None
 
     @classmethod
     def of(
-        cls, model: Model, obs: xr.Dataset, targets: Places, products: tuple[Product, ...], *,
+        cls, model: Model, obs: xr.Dataset, calendar: Calendar, targets: Places, products: tuple[Product, ...], *,
         covariates: Given | Iterable[Given] | None, region: "Region | None", max_distance: float | None,
-        draws: int | None, as_monitor: bool, keep_draws: bool, seed: int, tile_size: int | None,
+        draws: int | None, as_monitor: bool, keep_draws: bool, seed: int, block_size: int | None,
+        population: Population | None = None, tile_size: int | None = None, summarised: bool = True,
     ) -> "Plan":  # fmt: skip
         """See `predict`. No fit is needed yet, so a study can be refused before its fit is run."""
         if not model.probabilistic and (draws is not None or as_monitor or keep_draws):
             raise InputError(
                 f"{model.name} has no draws or measurement error; leave those options out, or change model"
             )
-        request = Request(draws_of(model, draws), whole_number("seed", seed, 0), as_monitor)
-        recipe = Recipe.of(model, request, products, keep_draws, calendar(obs))
-        size = _tile_size(recipe) if tile_size is None else whole_number("tile_size", tile_size, 1)
-        places, days = Targets.of(targets, obs, region, max_distance), pd.DatetimeIndex(recipe.time_axis)
-        return cls(
-            recipe, places, at_targets(obs[list(model.needs(obs))], places, days, open_sources(covariates)), size
+        request = Request(draws_of(model, draws, 1 + summarised), whole_number("seed", seed, 0), as_monitor)
+        recipe = Recipe.of(model, request, products, calendar, keep_draws=keep_draws, summarised=summarised)
+        tile_size, block_size = (
+            size if size is None else whole_number(name, size, 1)
+            for name, size in {"tile_size": tile_size, "block_size": block_size}.items()
         )
+        if bool(recipe.measures) != (population is not None):
+            raise InputError("the product exposure and a --population go together; give both or neither")
+        places, areas = Targets.of(targets, obs, region, max_distance, by_centres=population is None), None
+        if population is not None:
+            areas = Areas.of(places, region, population)
+            places = areas.masked(places)
+        days = pd.DatetimeIndex(recipe.time_axis)
+        known = at_targets(obs[list(model.needs(obs))], places, days, open_sources(covariates))
+        tiling = Tiling(recipe, places, known, tile_size) if recipe.products and not keep_draws else None
+        shares = areas.shares if areas else None
+        ensemble = Ensemble(recipe, places, known, shares, block_size) if areas or keep_draws else None
+        return cls(recipe, places, known, areas, tiling, ensemble)
 
-    @property
-    def tile_shape(self) -> tuple[int, ...]:
-        return self.targets.tile_shape(self.tile_size)
-
-    @cached_property
-    def tiles(self) -> dict[tuple[int, ...], Tile]:
-        """The tiles that are not wholly masked, by their index along each dimension."""
-        return {
-            tuple(span.start // side for span, side in zip(tile, self.tile_shape, strict=True)): tile
-            for tile in self.targets.tiles(self.tile_size)
-        }
-
-    def tasks(self, fit: Fit) -> dict[tuple[int, ...], Delayed]:
-        """For each of `tiles`, a task that gives its variables by name."""
-        token = uuid.uuid4().hex
-        years = [
-            task(f"year-{token}-{year}", partial(shared, fit._results[year_step(year)]))
-            for year in self.recipe.calendar
-        ]
-        wanted, tasks = self.targets.wanted, {}
-        rows = np.cumsum(wanted).reshape(wanted.shape) - 1
-        for number, (index, tile) in enumerate(self.tiles.items()):
-            covariates = self.covariates.isel(site=rows[tile][wanted[tile]], missing_dims="ignore")
-            run = partial(self.recipe.run, self.targets.lonlat[tile], covariates)
-            tasks[index] = task(f"tile-{token}-{number}", run, *years)
-        return tasks
+    def years(self, fit: Fit, token: str) -> list[Delayed]:
+        """What the tasks need of each year of the fit."""
+        results = {year: fit._results[year_step(year)] for year in self.recipe.calendar}
+        return [task(f"year-{token}-{year}", partial(shared, result)) for year, result in results.items()]
 
     def blank(self, fit: Fit) -> xr.Dataset:
-        """The result's layout, with nothing in it."""
+        """The result's layout, with nothing in it. No chunk has two writers."""
         recipe, targets = self.recipe, self.targets
-        mapping = {"grid_mapping": "crs"} if "crs" in targets.coordinates else {}
-        arrays = {}
-        for name, (sizes, attributes) in recipe.variables().items():
-            chunks = (*sizes.values(), *self.tile_shape)
-            blank = dask.array.full((*sizes.values(), *targets.shape), np.nan, dtype=np.float32, chunks=chunks)
-            arrays[name] = ((*sizes, *targets.dims), blank, attributes | mapping)
-        dataset = targets.coordinates.assign(arrays)
+        dataset = targets.coordinates.copy() if recipe.products else xr.Dataset()
+        if self.areas:
+            dataset = dataset.assign_coords(self.areas.coordinates.coords).assign_attrs(self.areas.coordinates.attrs)
+        for name, (sizes, attributes, item) in recipe.variables().items():
+            regional = isinstance(item, Measure)
+            space = {dim: dataset.sizes[dim] for dim in (("region",) if regional else targets.dims)}
+            if self.tiling and not regional:
+                chunks = (*sizes.values(), *self.tiling.shape)
+            else:
+                assert self.ensemble
+                chunks = (*(self.ensemble.size if dim == "draw" else 1 for dim in sizes), *space.values())
+            shape, dtype = (*sizes.values(), *space.values()), float if regional else np.float32
+            mapping = {"grid_mapping": "crs"} if "y" in space else {}
+            dataset[name] = (
+                (*sizes, *space),
+                dask.array.full(shape, np.nan, dtype=dtype, chunks=chunks),
+                attributes | mapping,
+            )
         axes = {
             "time": (recipe.time_axis, schema.TIME),
             "year": (recipe.year_axis, {"long_name": "calendar year, or the last of a design value's three"}),
             "quantile": (list(QUANTILES), {"long_name": "probability below the quantile", "units": "1"}),
             "draw": (np.arange(recipe.request.draws), {"long_name": "predictive draw"}),
         }
+        products = {product.name: product.model_dump() for product in recipe.products}
         settings = {
-            "products": {product.name: product.model_dump() for product in recipe.products},
+            "products": products | {measure.variable: measure.source.model_dump() for measure in recipe.measures},
             "draws": recipe.request.draws,
             "as_monitor": recipe.request.as_monitor,
             "keep_draws": recipe.keep_draws,
@@ -122,10 +126,3 @@ class Plan:
         attributes = {"model": recipe.model.name, "seed": recipe.request.seed, "settings": json.dumps(settings)}
         dataset = dataset.assign_coords({dim: (dim, *axis) for dim, axis in axes.items() if dim in dataset.dims})
         return dataset.assign_attrs(schema.CONVENTIONS | attributes)
-
-
-def _tile_size(recipe: Recipe) -> int:
-    """As many places as keep a task's outputs and running reductions within bounds."""
-    values = sum(math.prod(variable.sizes.values()) for variable in recipe.variables().values())
-    values += len(recipe.years) * (len(recipe.calendar) + 4) * recipe.request.draws
-    return int(np.clip(_TILE_BYTES // (4 * values), 16, _TILE_PLACES))

@@ -4,14 +4,18 @@ from collections.abc import Iterable, Sequence
 
 import xarray as xr
 
+from stscale.data.filters import Filters
+from stscale.data.population import Population
 from stscale.data.regions import Region
+from stscale.data.seasons import calendar
 from stscale.data.sources import Given
-from stscale.engine.delivery import as_lazy, save
+from stscale.engine.delivery import save
 from stscale.engine.fitting import Fit
+from stscale.engine.lazy import as_lazy
 from stscale.engine.plans import Plan
 from stscale.engine.stores import Output, PathLike
 from stscale.engine.targets import Places
-from stscale.errors import InputError
+from stscale.errors import InputError, some
 from stscale.products.base import Product
 from stscale.products.catalogue import as_products
 
@@ -23,12 +27,14 @@ def predict(
     *,
     covariates: Given | Iterable[Given] | None = None,
     region: "Region | None" = None,
+    population: Population | None = None,
     max_distance: float | None = None,
     draws: int | None = None,
     as_monitor: bool = False,
     keep_draws: bool = False,
     seed: int = 0,
     tile_size: int | None = None,
+    block_size: int | None = None,
     store: PathLike | Output | None = None,
     overwrite: bool = False,
     progress: bool = False,
@@ -45,22 +51,63 @@ def predict(
         covariates: rasters (files or xarray objects) or long tables with the covariates that the fit used.
             Points may carry site covariates as columns instead.
         region: a GeoJSON file, a shapely geometry or (west, south, east, north). Targets outside are NaN.
+            `exposure` is reported for each feature, or for each of a dict of named geometries.
+        population: for `exposure`, a table or file with `population`, `lon` and `lat`.
         max_distance: targets farther than this from every monitor are NaN. By default 100 km on a grid,
             and no limit at points.
         draws: how many predictive draws, 200 by default.
         as_monitor: add measurement error, to predict what a monitor would read.
-        keep_draws: add `p_draws`. Each place's draws are right, but places are not drawn jointly.
-        seed: the same seed gives the same values, whatever the workers, tiles or other targets.
+        keep_draws: add `p_draws`. Places are then drawn jointly, and the summaries are of those draws.
+        seed: the same seed gives the same values, whatever the workers and the sizes of tasks. Unless places are drawn
+            jointly, the other targets do not matter either.
         tile_size: the number of targets in one task.
+        block_size: the number of draws in one task, when places are drawn jointly.
         store: a path ending in .zarr, .nc or .csv. An unfinished one resumes.
         overwrite: replace what is at `store`.
         progress: show progress on standard error, when writing to `store`.
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"predict needs a fit, not {type(fit).__name__}; make one with fit or open_fit")
+    obs = _fitted(fit)
     plan = Plan.of(
-        fit.model, fit.observations, targets, as_products(products), covariates=covariates, region=region,
-        max_distance=max_distance, draws=draws, as_monitor=as_monitor, keep_draws=keep_draws, seed=seed,
-        tile_size=tile_size,
+        fit.model, obs, calendar(obs), targets, as_products(products), covariates=covariates, region=region,
+        population=population, max_distance=max_distance, draws=draws, as_monitor=as_monitor, keep_draws=keep_draws,
+        seed=seed, tile_size=tile_size, block_size=block_size,
     )  # fmt: skip
     return as_lazy(plan, fit) if store is None else save(plan, fit, Output.of(store, overwrite), progress)
+
+
+def simulate(
+    fit: Fit,
+    targets: Places,
+    *,
+    years: tuple[int, int] | int | str | None = None,
+    covariates: Given | Iterable[Given] | None = None,
+    region: "Region | None" = None,
+    max_distance: float | None = None,
+    draws: int | None = None,
+    as_monitor: bool = False,
+    seed: int = 0,
+    block_size: int | None = None,
+    store: PathLike | Output | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """An ensemble of daily ozone, coherent in space and time: `series_draws` over `draw`, `time` and the targets.
+
+    `years` is the first and last year to simulate, by default all. The other arguments are those of `predict`.
+    """
+    obs = _fitted(fit)
+    seasons, (first, last) = calendar(obs), Filters(years=years).years or (0, 9999)
+    if not (chosen := {year: days for year, days in seasons.items() if first <= year <= last}):
+        raise InputError(f"the fit has no season in {first}:{last}; choose among {some(seasons, 12)}")
+    plan = Plan.of(
+        fit.model, obs, chosen, targets, as_products("series"), covariates=covariates, region=region,
+        max_distance=max_distance, draws=draws, as_monitor=as_monitor, keep_draws=True, seed=seed,
+        block_size=block_size, summarised=False,
+    )  # fmt: skip
+    return as_lazy(plan, fit) if store is None else save(plan, fit, Output.of(store, overwrite), progress)
+
+
+def _fitted(fit: Fit) -> xr.Dataset:
+    if not isinstance(fit, Fit):
+        raise InputError(f"a fit is needed, not {type(fit).__name__}; make one with fit or open_fit")
+    return fit.observations

@@ -33,10 +33,13 @@ class Targets:
     """(..., 2) degrees, NaN where masked"""
     columns: pd.DataFrame | xr.Dataset | None
     """The table that points came in."""
+    grid: Grid | None
 
     @classmethod
-    def of(cls, places: Places, obs: xr.Dataset, region: "Region | None", max_distance: float | None) -> "Targets":
-        """See `predict` for the arguments."""
+    def of(
+        cls, places: Places, obs: xr.Dataset, region: "Region | None", max_distance: float | None, by_centres: bool
+    ) -> "Targets":
+        """See `predict` for the arguments. The region bounds a named grid, and masks targets if `by_centres`."""
         if max_distance is not None and not max_distance > 0:
             raise InputError(f"the greatest distance from a monitor cannot be {max_distance}; give km above 0")
         geometry = None if region is None else as_geometry(region)
@@ -53,7 +56,7 @@ class Targets:
             lonlat = schema.lonlat(coordinates)
 
         wanted = np.isfinite(lonlat).all(axis=-1)
-        if geometry is not None:
+        if geometry is not None and by_centres:
             wanted[wanted] = shapely.intersects_xy(geometry, (lonlat[wanted, 0] + 180) % 360 - 180, lonlat[wanted, 1])
         if max_distance is not None:
             wanted[wanted] = nearest_km(lonlat[wanted], schema.lonlat(monitors)) <= max_distance
@@ -61,7 +64,12 @@ class Targets:
             raise InputError(
                 "every target is outside the region or too far from a monitor; widen --region or --max-distance"
             )
-        return cls(coordinates, np.where(wanted[..., None], lonlat, np.nan), columns)
+        return cls(
+            coordinates,
+            np.where(wanted[..., None], lonlat, np.nan),
+            columns,
+            places if isinstance(places, Grid) else None,
+        )
 
     @property
     def wanted(self) -> np.ndarray:

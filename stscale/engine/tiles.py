@@ -1,118 +1,99 @@
-"""One tile of a prediction: a model's blocks of draws, reduced to products as they come."""
+"""Pointwise prediction: a task for each tile of targets, which reduces its draws as they come."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
+from dask.delayed import Delayed
 
-from stscale.data.seasons import Calendar
+from stscale.engine.recipes import Recipe, reduce_season
+from stscale.engine.running import task
 from stscale.engine.steps import Result, opened
-from stscale.models.base import Model, Request
-from stscale.products.base import Annual, Product
-from stscale.products.summary import QUANTILES, summarise
+from stscale.engine.targets import Targets, Tile
+from stscale.models.base import Block
+from stscale.products.base import Annual
 from stscale.spatial.locations import Locations
 from stscale.spatial.sphere import cartesian, compact_order
 
-_STATISTICS = {"mean": "mean", "sd": "standard deviation", "quantile": "quantiles", "draws": "draws"}
-
-
-class Variable(NamedTuple):
-    """An output, without its dimensions in space."""
-
-    sizes: dict[str, int]
-    attributes: dict[str, Any]
+_TILE_PLACES = 4096
+_TILE_BYTES = 256 * 2**20
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """All that a tile's task needs, besides its places and the fit's years."""
+class Tiling:
+    """The mapped products of a recipe that keeps no draws."""
 
-    model: Model
-    request: Request
-    products: tuple[Product, ...]
-    keep_draws: bool
-    calendar: Calendar
-    years: dict[str, list[int]]
-    """The years in which each annual product has a value."""
+    recipe: Recipe
+    targets: Targets
+    covariates: xr.Dataset
+    """At the targets that are not masked, in order."""
+    given_size: int | None
 
-    @classmethod
-    def of(
-        cls, model: Model, request: Request, products: tuple[Product, ...], keep_draws: bool, calendar: Calendar
-    ) -> "Recipe":
-        """A recipe, if the seasons allow every product."""
-        years = {product.name: product.years(calendar) for product in products if isinstance(product, Annual)}
-        return cls(model, request, products, keep_draws, calendar, years)
+    @cached_property
+    def size(self) -> int:
+        """By default, as many places as keep a task's outputs and running reductions within bounds."""
+        recipe = self.recipe
+        values = sum(math.prod(variable.sizes.values()) for variable in recipe.variables().values())
+        values += len(recipe.years) * (len(recipe.calendar) + 4) * recipe.request.draws
+        return self.given_size or int(np.clip(_TILE_BYTES // (4 * values), 16, _TILE_PLACES))
 
     @property
-    def year_axis(self) -> list[int]:
-        return sorted({year for years in self.years.values() for year in years})
+    def shape(self) -> tuple[int, ...]:
+        return self.targets.tile_shape(self.size)
 
-    @property
-    def time_axis(self) -> np.ndarray:
-        return np.concatenate(list(self.calendar.values()))
-
-    def variables(self) -> dict[str, Variable]:
-        """The outputs, by name."""
-        leading: dict[str, dict[str, int]] = {"mean": {}}
-        if self.model.probabilistic:
-            leading |= {"sd": {}, "quantile": {"quantile": len(QUANTILES)}}
-        if self.keep_draws:
-            leading["draws"] = {"draw": self.request.draws}
-        result = {}
-        for product in self.products:
-            axis = {"year": len(self.year_axis)} if isinstance(product, Annual) else {"time": len(self.time_axis)}
-            about = product.attributes()
-            for statistic, sizes in leading.items():
-                long_name = f"{about['long_name']}: {_STATISTICS[statistic]}"
-                result[f"{product.variable}_{statistic}"] = Variable(sizes | axis, about | {"long_name": long_name})
-            for event, meaning in self._events(product).items():
-                result[event] = Variable(axis, {"long_name": meaning, "units": "1"})
-        return result
-
-    def run(self, lonlat: np.ndarray, covariates: xr.Dataset, *results: Result) -> dict[str, np.ndarray]:
-        """Every variable on one tile.
-
-        `lonlat` is (..., 2), NaN where masked. `covariates` are at the other places. `results` follow the calendar.
-        """
-        flat = lonlat.reshape(-1, 2)
-        cells = np.flatnonzero(np.isfinite(flat[:, 0]))
-        order = compact_order(cartesian(flat[cells]))  # neighbours in a block share their sites
-        cells = cells[order]
-        locations = Locations(flat[cells], covariates.isel(site=order, missing_dims="ignore"))
-        out = {
-            name: np.full((*variable.sizes.values(), len(flat)), np.nan, np.float32)
-            for name, variable in self.variables().items()
+    @cached_property
+    def tiles(self) -> dict[tuple[int, ...], Tile]:
+        """The tiles that are not wholly masked, by their index along each dimension."""
+        return {
+            tuple(span.start // side for span, side in zip(tile, self.shape, strict=True)): tile
+            for tile in self.targets.tiles(self.size)
         }
-        annual = [product for product in self.products if isinstance(product, Annual)]
-        daily = [product for product in self.products if not isinstance(product, Annual)]
-        seasons: dict[str, dict[int, np.ndarray]] = {product.name: {} for product in annual}
-        first_day = 0
-        for (year, days), result in zip(self.calendar.items(), results, strict=True):
-            reductions = {product.name: product.reduction(len(cells), self.request.draws) for product in annual}
-            for block in self.model.predict(opened(result), locations, self.request):
-                for reduction in reductions.values():
-                    reduction.add(block.targets, block.ozone)
-                for product in daily:
-                    times = slice(first_day + block.days.start, first_day + block.days.stop)
-                    for name, values in self._summaries(product, block.ozone):
-                        out[name][..., times, cells[block.targets]] = values.swapaxes(-1, -2)
-            first_day += len(days)
-            for product in annual:
-                seasons[product.name][year] = reductions[product.name].result()
-                if year in self.years[product.name]:
-                    for name, values in self._summaries(product, product.combine(seasons[product.name], year)):
-                        out[name][..., self.year_axis.index(year), cells] = values
-        return {name: values.reshape(*values.shape[:-1], *lonlat.shape[:-1]) for name, values in out.items()}
 
-    def _events(self, product: Product) -> dict[str, str]:
-        return product.events() if isinstance(product, Annual) and self.model.probabilistic else {}
+    def tasks(self, years: list[Delayed], token: str) -> dict[tuple[int, ...], Delayed]:
+        """For each of `tiles`, a task that gives its variables by name."""
+        wanted, tasks = self.targets.wanted, {}
+        rows = np.cumsum(wanted).reshape(wanted.shape) - 1
+        for number, (index, tile) in enumerate(self.tiles.items()):
+            covariates = self.covariates.isel(site=rows[tile][wanted[tile]], missing_dims="ignore")
+            run = partial(predict_tile, self.recipe, self.targets.lonlat[tile], covariates)
+            tasks[index] = task(f"tile-{token}-{number}", run, *years)
+        return tasks
 
-    def _summaries(self, product: Product, draws: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-        for statistic, values in summarise(draws).items():
-            yield f"{product.variable}_{statistic}", values
-        if self.keep_draws:
-            yield f"{product.variable}_draws", np.moveaxis(draws, -1, 0)
-        for event in self._events(product):
-            yield event, product.happens(event, draws).mean(axis=-1)  # type: ignore[attr-defined]
+
+def unmasked(lonlat: np.ndarray, covariates: xr.Dataset) -> tuple[np.ndarray, np.ndarray, xr.Dataset]:
+    """The flat indices, places and covariates of the targets that are not NaN, with neighbours side by side."""
+    flat = lonlat.reshape(-1, 2)
+    cells = np.flatnonzero(np.isfinite(flat[:, 0]))
+    order = compact_order(cartesian(flat[cells]))
+    return cells[order], flat[cells[order]], covariates.isel(site=order, missing_dims="ignore")
+
+
+def predict_tile(recipe: Recipe, lonlat: np.ndarray, covariates: xr.Dataset, *results: Result) -> dict[str, np.ndarray]:
+    """The mapped variables on one tile. `lonlat` is (..., 2), NaN where masked; `results` follow the calendar."""
+    cells, *where = unmasked(lonlat, covariates)
+    locations = Locations(*where)  # type: ignore[arg-type]
+    out = {
+        name: np.full((*variable.sizes.values(), lonlat.size // 2), np.nan, np.float32)
+        for name, variable in recipe.variables().items()
+        if variable.item in recipe.products
+    }
+    seasons: dict[Annual, dict[int, np.ndarray]] = {each: {} for each in recipe.products if isinstance(each, Annual)}
+    daily = [product for product in recipe.products if product not in seasons]
+
+    def summarise_days(first: int, block: Block) -> None:
+        times = slice(first + block.days.start, first + block.days.stop)
+        for product in daily:
+            for name, values in recipe.summaries(product, block.ozone):
+                out[name][..., times, cells[block.targets]] = values.swapaxes(-1, -2)
+
+    for year, result in zip(recipe.calendar, results, strict=True):
+        each_block = partial(summarise_days, recipe.days_of(year).start)
+        reduced = reduce_season(recipe.model, opened(result), locations, recipe.request, seasons, each_block)
+        for product, so_far in seasons.items():
+            so_far[year] = reduced[product]
+            if year in recipe.years[product]:
+                for name, values in recipe.summaries(product, product.combine(so_far, year)):
+                    out[name][..., recipe.year_axis.index(year), cells] = values
+    return {name: values.reshape(*values.shape[:-1], *lonlat.shape[:-1]) for name, values in out.items()}

@@ -3,11 +3,10 @@
 import json
 import os
 import uuid
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple, cast
+from typing import Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -19,32 +18,19 @@ from stscale.data.seasons import calendar
 from stscale.data.sites import read_ids
 from stscale.data.standards import COMPLETE
 from stscale.engine import steps, stores
-from stscale.engine.fitting import whole_number
 from stscale.engine.plans import draws_of
+from stscale.engine.recipes import reduce_season
 from stscale.engine.running import compute, literal, task
+from stscale.engine.scoring import COLUMNS, Scored, score_table
 from stscale.engine.stores import Output, PathLike
-from stscale.errors import InputError, some
+from stscale.errors import InputError, some, whole_number
 from stscale.kernels.random import generator
-from stscale.models.base import Model, Request, year_step
-from stscale.models.catalogue import as_model
+from stscale.models.base import Block, Model, Request, year_step
+from stscale.models.catalogue import as_model, labelled
 from stscale.products.catalogue import as_products
 from stscale.products.ozone import DesignValue, FourthHighest
-from stscale.products.scores import SCORES, probability_scores, scores, tally
+from stscale.products.scores import SCORES, tally
 from stscale.spatial.locations import Locations
-
-QUANTITIES = ("daily", "fourth-highest", "design-value")
-_COLUMNS = ["model", "quantity", *SCORES, "brier", "reliability"]
-
-
-class Scored(NamedTuple):
-    """One season at one fold's sites."""
-
-    daily: np.ndarray
-    """The tally of the daily values."""
-    predicted: np.ndarray
-    """(site, draw) fourth-highest values, over the days that the site reported"""
-    observed: np.ndarray
-    """(site) fourth-highest readings, NaN for a site that reported too few days"""
 
 
 def validate(
@@ -55,6 +41,7 @@ def validate(
     folds: int | Literal["loo"] | None = None,
     standard: str | int | None = None,
     threshold: float | None = None,
+    by_year: bool = False,
     draws: int | None = None,
     seed: int = 0,
     store: PathLike | Output | None = None,
@@ -65,7 +52,8 @@ def validate(
 
     Returns a row for each `model` and `quantity` (daily, fourth-highest, design-value) that has cases:
     their number `n`; `rmse`, `mae`, `bias` and `crps` in ppb; and the `coverage` and mean `width` of 95%
-    intervals. Annual values count where a site reported 75% of the season, and use only its days.
+    intervals; the mean predictive `sd`; and for annual values `rmdse`, the root median squared error.
+    Annual values count where a site reported 75% of the season, and use only its days.
 
     With design values comes a row for `nonattainment`, with its `brier` score and its `reliability`: a list of
     records that compare the mean `predicted` probability with the `observed` share, for each range of probabilities.
@@ -76,6 +64,7 @@ def validate(
         holdout: the ids of the sites to hold out, or a file of them.
         folds: instead, hold out every site once: in this many random groups, or "loo" for one at a time.
         standard, threshold: what `nonattainment` is judged against, as in `DesignValue`. By default, 2015.
+        by_year: give each `year` its own rows.
         draws: how many predictive draws, 200 by default.
         seed: for the folds, the fits and the draws.
         store: a path ending in .zarr, to save the scores in.
@@ -83,17 +72,20 @@ def validate(
         progress: show progress on standard error.
     """
     obs, seed = schema.checked(obs).dropna("time", how="all", subset=["ozone"]), whole_number("seed", seed, 0)
-    chosen = _labelled([as_model(model) for model in ([models] if isinstance(models, Model | str) else models)])
+    chosen = labelled([as_model(model) for model in ([models] if isinstance(models, Model | str) else models)])
     requests = {label: Request(draws_of(model, draws), seed, as_monitor=True) for label, model in chosen.items()}
     groups = split_sites(obs, holdout, folds, seed)
     rule = cast(DesignValue, as_products(DesignValue.name, standard=standard, threshold=threshold)[0])
     for model in chosen.values():
         model.needs(obs)
     settings = {label: model.model_dump() for label, model in chosen.items()}
-    digest = stores.digest_of(obs, settings, [group.tolist() for group in groups], rule.model_dump(), draws, seed)
+    digest = stores.digest_of(
+        obs, settings, [group.tolist() for group in groups], rule.model_dump(), by_year, draws, seed
+    )
     output = None if store is None else Output.of(store, overwrite)
     if output and output.check("validation", digest) == "finished":
-        table = stores.open_group(output.path).to_dataframe().reset_index(drop=True)[_COLUMNS]
+        table = stores.open_group(output.path).to_dataframe().reset_index(drop=True)
+        table = table[[name for name in COLUMNS if name in table]]
         return table.assign(reliability=table["reliability"].map(json.loads))
 
     token = uuid.uuid4().hex
@@ -113,7 +105,7 @@ def validate(
                 score = partial(_score_season, model, requests[label], held)
                 scoring[label, fold, year] = task(f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)])
     results = compute(list(scoring.values()), "Validating" if progress else None, watch=fitting)
-    table = _table(dict(zip(scoring, results, strict=True)), rule)
+    table = score_table(dict(zip(scoring, results, strict=True)), rule, by_year)
     if output:
         about = {"settings": json.dumps(settings), "seed": seed, "folds": len(groups), **rule.events()}
         output.claim("validation", digest, about)
@@ -144,57 +136,21 @@ def split_sites(
     return [np.sort(group) for group in np.array_split(shuffled, count)]
 
 
-def _labelled(models: list[Model]) -> dict[str, Model]:
-    """Models by name, with the settings added that tell two of a kind apart."""
-    if not models:
-        raise InputError("no model was given; name at least one")
-    models = list(dict.fromkeys(models))
-    kinds = Counter(model.name for model in models)
-
-    def label(model: Model) -> str:
-        changed = ", ".join(f"{key}={value}" for key, value in model.model_dump(exclude_defaults=True).items())
-        return f"{model.name}({changed})" if kinds[model.name] > 1 and changed else model.name
-
-    return {label(model): model for model in models}
-
-
 def _without(held: np.ndarray, obs: xr.Dataset) -> xr.Dataset:
     return obs.drop_isel(site=held)
 
 
 def _score_season(model: Model, request: Request, held: np.ndarray, obs: xr.Dataset, year: xr.Dataset) -> Scored:
-    hidden = obs.isel(site=held)
+    hidden, fourth, daily = obs.isel(site=held), FourthHighest(), np.zeros(len(SCORES))
     readings = np.ascontiguousarray(hidden["ozone"].reindex(time=year["time"].values).values.T, np.float32)
-    predicted, observed = (FourthHighest().reduction(len(held), draws) for draws in (request.draws, 1))
-    observed.add(slice(None), readings[:, :, None])
-    daily = np.zeros(len(SCORES))
+
+    def score(block: Block) -> None:
+        daily[:] += tally(block.ozone, readings[block.targets, block.days])
+        block.ozone[np.isnan(readings[block.targets, block.days])] = np.nan
+
     locations = Locations(schema.lonlat(hidden), hidden[list(model.needs(hidden))])
-    for targets, days, ozone in model.predict(year, locations, request):
-        daily += tally(ozone, readings[targets, days])
-        ozone[np.isnan(readings[targets, days])] = np.nan
-        predicted.add(targets, ozone)
+    predicted = reduce_season(model, year, locations, request, [fourth], score)[fourth]
+    observed = fourth.reduction(len(held), 1)
+    observed.add(slice(None), readings[:, :, None])
     complete = np.isfinite(readings).mean(axis=1) >= COMPLETE
-    return Scored(daily, predicted.result(), np.where(complete, observed.result()[:, 0], np.nan))
-
-
-def _table(results: dict[tuple[str, int, int], Scored], rule: DesignValue) -> pd.DataFrame:
-    rows = []
-    for model in dict.fromkeys(label for label, _, _ in results):
-        seasons = {(fold, year): scored for (label, fold, year), scored in results.items() if label == model}
-        sums, chances, outcomes = {quantity: np.zeros(len(SCORES)) for quantity in QUANTITIES}, [], []
-        for (fold, year), scored in seasons.items():
-            sums["daily"] += scored.daily
-            sums["fourth-highest"] += tally(scored.predicted, scored.observed)
-            three = {each: seasons[fold, each] for each in range(year - 2, year + 1) if (fold, each) in seasons}
-            if len(three) == 3:
-                predicted = rule.combine({each: season.predicted for each, season in three.items()}, year)
-                observed = rule.combine({each: season.observed for each, season in three.items()}, year)
-                sums["design-value"] += tally(predicted, observed)
-                known = np.isfinite(observed) & np.isfinite(predicted[:, 0])
-                chances += rule.happens("nonattainment", predicted[known]).mean(axis=1).tolist()
-                outcomes += rule.happens("nonattainment", observed[known]).tolist()
-        found = {quantity: scores(total) | {"reliability": None} for quantity, total in sums.items() if total[0]}
-        if chances:
-            found["nonattainment"] = probability_scores(np.array(chances), np.array(outcomes))
-        rows += [{"model": model, "quantity": quantity, **values} for quantity, values in found.items()]
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"brier": float})
+    return Scored(daily, predicted, np.where(complete, observed.result()[:, 0], np.nan))

@@ -71,6 +71,49 @@ def greedy_weights(
 
 
 @kernel
+def local_distances(points: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The distances within each row of `groups` (target, member), as the lower triangle row by row."""
+    members = groups.shape[1]
+    out, here = np.empty((len(groups), members * (members + 1) // 2)), np.empty((3, members))
+    for target in range(len(groups)):
+        at = 0
+        for i in range(members):
+            for axis in range(3):
+                here[axis, i] = points[groups[target, i], axis]
+            for j in range(i + 1):
+                out[target, at + j] = (
+                    (here[0, i] - here[0, j]) ** 2 + (here[1, i] - here[1, j]) ** 2 + (here[2, i] - here[2, j]) ** 2
+                )
+            at += i + 1
+    return np.sqrt(out)
+
+
+@kernel
+def sequential_weights(
+    triangles: np.ndarray, candidates: np.ndarray, noise: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`greedy_weights`, where each target has covariances of its own: its candidates' and last its own.
+
+    triangles: as from `local_distances`. candidates: (target, candidate) numbers, which index `noise`.
+    """
+    targets, width = candidates.shape
+    index, weights, left = np.empty((targets, size), np.int32), np.empty((targets, size), np.float32), np.empty(targets)
+    between, slots = np.empty((width, width)), np.arange(width).astype(np.int32).reshape(1, width)
+    for target in range(targets):
+        at, own = 0, candidates[target]
+        for i in range(width):
+            for j in range(i + 1):
+                between[i, j] = between[j, i] = triangles[target, at + j] + (noise[own[i]] if own[i] == own[j] else 0.0)
+            at += i + 1
+        to_target = triangles[target, at : at + width].copy().reshape(1, width)
+        picks, found, remaining = greedy_weights(between, to_target, slots, triangles[target, at + width], size)
+        for k in range(size):
+            index[target, k], weights[target, k] = own[picks[0, k]], found[0, k]
+        left[target] = remaining[0]
+    return index, weights, left
+
+
+@kernel
 def spacing(points: np.ndarray) -> np.ndarray:
     """Each point's distance from those before it, when the farthest remaining point always comes next."""
     gap, result = np.full(len(points), np.inf), np.empty(len(points))

@@ -96,13 +96,40 @@ def compose(
 
 
 @kernel
-def unpack(counts: np.ndarray, step: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` (day, draw) with `counts` times `step` (day), cutting or repeating the draws to fit."""
+def unstandardise(
+    block: np.ndarray, state: np.ndarray, by_draw: np.ndarray, shift: np.ndarray, curves: np.ndarray
+) -> None:
+    """Turn shocks into max(0, scores . curves[t] + sigma u[t]), where u[t] = rho u[t-1] + fresh (shift[t] + shock[t]).
+
+    state: (target, draw), as in `autoregress`. by_draw: (target, 3 + component, draw), with rho, fresh, sigma and the
+    scores. shift: (target, day). curves: (day, component).
+    """
+    for target in range(block.shape[0]):
+        rho, fresh, sigma, anomaly = by_draw[target, 0], by_draw[target, 1], by_draw[target, 2], state[target]
+        for day in range(block.shape[1]):
+            row, common = block[target, day], shift[target, day]
+            for draw in range(len(row)):
+                anomaly[draw] = rho[draw] * anomaly[draw] + fresh[draw] * (common + row[draw])
+                row[draw] = sigma[draw] * anomaly[draw]
+            for component in range(curves.shape[1]):
+                score, curve = by_draw[target, 3 + component], curves[day, component]
+                for draw in range(len(row)):
+                    row[draw] += score[draw] * curve
+            for draw in range(len(row)):
+                row[draw] = row[draw] if row[draw] > 0 else float32(0)
+
+
+@kernel
+def unpack(counts: np.ndarray, step: np.ndarray, first: int, out: np.ndarray) -> None:
+    """Fill `out` (day, draw) with `counts` times `step` (day), from draw `first` on and round again as needed."""
+    stored = counts.shape[1]
     for day in range(len(out)):
-        for first in range(0, out.shape[1], counts.shape[1]):
-            row, size = out[day, first:], step[day]
-            for draw in range(min(counts.shape[1], len(row))):
-                row[draw] = float32(counts[day, draw]) * size
+        done, size = 0, step[day]
+        while done < out.shape[1]:
+            source, row = counts[day, (first + done) % stored :], out[day, done:]
+            for draw in range(min(len(source), len(row))):
+                row[draw] = float32(source[draw]) * size
+            done += len(source)
 
 
 @kernel

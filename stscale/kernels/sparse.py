@@ -48,6 +48,26 @@ def add_weighted(out: np.ndarray, index: np.ndarray, weights: np.ndarray, values
                 out[target, lane] += weight * values[site, np.uint64(first) + lane]
 
 
+@kernel
+def add_earlier(
+    values: np.ndarray, order: np.ndarray, starts: np.ndarray, index: np.ndarray, weights: np.ndarray
+) -> None:
+    """Visit the rows of `values` in `order`, adding to each its weighted sum of rows that were visited before."""
+    lanes = values.shape[1]
+    whole = lanes - lanes % WIDTH
+    for step in range(len(order)):
+        target = np.intp(order[step])
+        for lane in range(0, whole, WIDTH):
+            total = _load(values, target * lanes + lane)
+            for k in range(starts[step], starts[step + 1]):
+                total = _multiply_add(weights[k], _load(values, index[k] * lanes + lane), total)
+            _store(values, target * lanes + lane, total)
+        for k in range(starts[step], starts[step + 1] if whole < lanes else 0):
+            weight, row, own = weights[k], values[index[k], whole:], values[target, whole:]
+            for lane in range(len(own)):
+                own[lane] += weight * row[lane]
+
+
 # LLVM will not keep a vector total in registers across the loop over neighbours unless it is given one.
 # What follows is the least that gives numba a vector type: load, multiply-add and store.
 

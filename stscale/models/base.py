@@ -40,6 +40,11 @@ class Request:
     draws: int
     seed: int
     as_monitor: bool = False
+    first_draw: int = 0
+
+    def among(self, stored: int) -> np.ndarray:
+        """The stored draw that each of these builds on. Draws beyond those stored reuse them."""
+        return (self.first_draw + np.arange(self.draws)) % stored
 
 
 class Block(NamedTuple):
@@ -57,6 +62,10 @@ class Model(Settings, ABC):
     name: ClassVar[str]
     probabilistic: ClassVar[bool] = True
     """False for a model that gives one value and no uncertainty."""
+    statistic: ClassVar[str | None] = None
+    """For a model of an annual statistic, its name. Such a model's blocks have one "day", which holds it."""
+    assumes: ClassVar[str | None] = None
+    """What its design values take for granted about different years, if a user should be told."""
 
     @abstractmethod
     def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
@@ -74,5 +83,5 @@ class Model(Settings, ABC):
     def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
         """Every day of one season at every target, once, from the result of its `year_step`.
 
-        A target's values must not depend on which other targets are asked for.
+        Unless the locations are coherent, a target's values must not depend on which others are asked for.
         """

@@ -1,15 +1,20 @@
 """Models by the names that the command line, study files and stores use."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from stscale.errors import InputError
 from stscale.models.base import Model
+from stscale.models.daily_ar import DailyAR
 from stscale.models.hierarchical_ar import HierarchicalAR
 from stscale.models.idw import IDW
 from stscale.models.multiscale import Multiscale
+from stscale.models.seasonal import SeasonalKriging, ThinPlate
 
-MODELS: dict[str, type[Model]] = {model.name: model for model in (Multiscale, HierarchicalAR, IDW)}
+MODELS: dict[str, type[Model]] = {
+    model.name: model for model in (Multiscale, HierarchicalAR, DailyAR, SeasonalKriging, ThinPlate, IDW)
+}
 DEFAULT = Multiscale.name
 
 
@@ -35,3 +40,17 @@ def as_models(names: Sequence[str] | None, settings: Mapping[str, Any]) -> list[
     unclaimed = {key: value for key, value in settings.items() if all(key not in kind.model_fields for kind in kinds)}
     # The first model refuses those that none has.
     return [kind(**{key: settings[key] for key in kind.model_fields if key in settings}, **unclaimed) for kind in kinds]
+
+
+def labelled(models: list[Model]) -> dict[str, Model]:
+    """Models by name, with the settings added that tell two of a kind apart."""
+    if not models:
+        raise InputError("no model was given; name at least one")
+    models = list(dict.fromkeys(models))
+    kinds = Counter(model.name for model in models)
+
+    def label(model: Model) -> str:
+        changed = ", ".join(f"{key}={value}" for key, value in model.model_dump(exclude_defaults=True).items())
+        return f"{model.name}({changed})" if kinds[model.name] > 1 and changed else model.name
+
+    return {label(model): model for model in models}

@@ -37,6 +37,9 @@ class Product(Settings, ABC):
 class Annual(Product, ABC):
     """A product with one value for each year, computed within each draw."""
 
+    statistic: ClassVar[str | None] = None
+    """The name of what `reduction` gives, if a model of that statistic alone can stand in for it."""
+
     @abstractmethod
     def reduction(self, targets: int, draws: int) -> Reduction:
         """A fresh reduction for one season."""

@@ -5,10 +5,11 @@ from typing import Any
 
 from stscale.errors import InputError
 from stscale.products.base import Product
+from stscale.products.exposure import Exposure
 from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
 
 PRODUCTS: dict[str, Any] = {
-    product.name: product for product in (Series, FourthHighest, DesignValue, SeasonMean, ExceedanceDays)
+    product.name: product for product in (Series, FourthHighest, DesignValue, SeasonMean, ExceedanceDays, Exposure)
 }
 
 

@@ -39,6 +39,7 @@ class FourthHighest(Annual):
     """The fourth-highest daily value of each year."""
 
     name: ClassVar[str] = "fourth-highest"
+    statistic: ClassVar[str] = "fourth-highest"
 
     def attributes(self) -> dict[str, Any]:
         return {"long_name": "annual fourth-highest daily ozone", "units": "ppb"}
@@ -52,7 +53,7 @@ class FourthHighest(Annual):
         return list(calendar)
 
 
-class AgainstLevel(Annual):
+class AgainstLevel(Product):
     """A product that compares ozone with a standard's level, or with a free `threshold` in ppb."""
 
     standard: Standard = "2015"
@@ -76,7 +77,7 @@ class AgainstLevel(Annual):
         return f"{LEVELS[self.standard] + 1} ppb or more ({self.standard} standard)"
 
 
-class ExceedanceDays(AgainstLevel):
+class ExceedanceDays(AgainstLevel, Annual):
     """The number of days in each season that exceed the standard's level, or `threshold`."""
 
     name: ClassVar[str] = "exceedance-days"
@@ -88,7 +89,7 @@ class ExceedanceDays(AgainstLevel):
         return DaysAbove(targets, draws, float(self._limit))
 
 
-class DesignValue(AgainstLevel):
+class DesignValue(AgainstLevel, Annual):
     """The mean of three years' fourth-highest values, labelled by the last, and `nonattainment`.
 
     Values are not truncated. `nonattainment` is the probability that the truncated mean exceeds the
@@ -96,6 +97,7 @@ class DesignValue(AgainstLevel):
     """
 
     name: ClassVar[str] = "design-value"
+    statistic: ClassVar[str] = "fourth-highest"
 
     def attributes(self) -> dict[str, Any]:
         return {"long_name": "three-year mean of the annual fourth-highest daily ozone", "units": "ppb"}

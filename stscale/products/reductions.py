@@ -42,3 +42,16 @@ class DaysAbove:
 
     def result(self) -> np.ndarray:
         return self._days
+
+
+class Given:
+    """For a model whose one "day" is the statistic itself."""
+
+    def __init__(self, targets: int, draws: int) -> None:
+        self._values = np.empty((targets, draws), np.float32)
+
+    def add(self, targets: slice, ozone: np.ndarray) -> None:
+        self._values[targets] = ozone[:, 0]
+
+    def result(self) -> np.ndarray:
+        return self._values

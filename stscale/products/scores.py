@@ -6,7 +6,7 @@ import numpy as np
 
 from stscale.products.summary import quantiles
 
-SCORES = ("n", "rmse", "mae", "bias", "crps", "coverage", "width")
+SCORES = ("n", "rmse", "mae", "bias", "crps", "coverage", "width", "sd")
 _BINS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 
 
@@ -21,13 +21,14 @@ def tally(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
     count = ordered.shape[-1]
     error = ordered.mean(axis=-1) - truth
     crps = np.abs(ordered - truth[:, None]).mean(axis=-1)
-    covered = width = np.nan
+    covered = width = sd = np.nan
     if count > 1:
         # Half the mean distance between distinct draws, which is unbiased for any number of them.
         crps -= (ordered * (2 * np.arange(count) - count + 1)).sum(axis=-1) / (count * (count - 1))
         low, _, high = quantiles(ordered)
         covered, width = np.sum((low <= truth) & (truth <= high)), np.sum(high - low)
-    return np.array([len(truth), np.sum(error**2), np.abs(error).sum(), error.sum(), crps.sum(), covered, width])
+        sd = ordered.std(axis=-1, ddof=1).sum()
+    return np.array([len(truth), np.sum(error**2), np.abs(error).sum(), error.sum(), crps.sum(), covered, width, sd])
 
 
 def scores(sums: np.ndarray) -> dict[str, float]:

@@ -14,6 +14,7 @@ from stscale.report.text import latest
 
 def overview(prediction: xr.Dataset, obs: xr.Dataset, title: str) -> Figure:
     """The latest design value, or else the first product: its mean, its SD and any probability."""
+    prediction = prediction.drop_dims("region", errors="ignore")
     stems = [str(name).removesuffix("_mean") for name in prediction.data_vars if str(name).endswith("_mean")]
     stem = "design_value" if "design_value" in stems else min(stems, key=lambda name: name == "series")
     panels = {f"{stem}_mean": "viridis", f"{stem}_sd": "Purples", "nonattainment": "YlOrRd"}

@@ -6,17 +6,56 @@ import xarray as xr
 
 
 def describe_prediction(prediction: xr.Dataset) -> str:
-    """The size of a prediction, and its range on its last day or year."""
+    """The size of a prediction, and its range on its last day or year; and any regions' table."""
+    maps = prediction.drop_dims("region", errors="ignore")
+    parts = [_describe_maps(maps)] if len(maps) else []
+    return "\n\n".join(parts + ([_describe_regions(prediction)] if "region" in prediction.dims else []))
+
+
+def _describe_maps(prediction: xr.Dataset) -> str:
     unit = "points" if "site" in prediction.dims else "cells"
     lines, known = [], False
     for name, array in prediction.data_vars.items():
+        if len(prediction) == 1 and "draw" in array.dims:
+            lines.append(f"  {array.sizes['draw']:,} draws of {array.sizes['time']:,} days")
+            array, name = array[0], f"{name}, the first"
         if not str(name).endswith(("_sd", "_quantile", "_draws")):
             values, label = latest(array)
             known = known | np.isfinite(values)
             low, high = (reduce(values, axis=None) for reduce in (np.fmin.reduce, np.fmax.reduce))
             lines.append(f"  {name}, {label}: {low:.3g} to {high:.3g}{'' if array.units == '1' else ' ' + array.units}")
     masked = np.size(known) - np.sum(known)
-    return "\n".join([f"{np.sum(known):,} {unit} predicted, {masked:,} masked", *lines])
+    comments = {array.attrs["comment"] for array in prediction.data_vars.values() if "comment" in array.attrs}
+    return "\n".join([f"{np.sum(known):,} {unit} predicted, {masked:,} masked", *lines, *comments])
+
+
+def _describe_regions(prediction: xr.Dataset) -> str:
+    """The latest year that has design values, or else the latest."""
+    failing = "people_in_nonattainment" if "people_in_nonattainment_mean" in prediction else "person_days"
+    year = int(latest(prediction[f"{failing}_mean"])[1])
+    last = prediction.sel(year=year)
+
+    def with_interval(stem: str, style: str) -> list[str]:
+        rows = zip(last[f"{stem}_mean"].values, *last[f"{stem}_quantile"].values[[0, -1]], strict=True)
+        return [
+            "-" if np.isnan(mean) else f"{mean:{style}} ({low:{style}} to {high:{style}})" for mean, low, high in rows
+        ]
+
+    table = pd.DataFrame(
+        {
+            "people": last["population"].values,
+            "mapped": last["population_covered"].values,
+            "mean, ppb": with_interval("exposure", ".1f"),
+            failing.replace("_", " "): with_interval(failing, ",.0f"),
+        },
+        [name if name.isprintable() else repr(name) for name in last["region"].values],
+    )
+    text = table.to_string(formatters={"people": "{:,.0f}".format, "mapped": "{:.0%}".format}, na_rep="-", max_rows=120)
+    about = prediction[f"{failing}_mean"].long_name.removesuffix(": mean")
+    lines = [f"Exposure in {year}, with 95% intervals", text, f"The last column counts {about}, among those mapped."]
+    if outside := prediction.attrs["people_in_no_region"]:
+        lines.append(f"{outside:,.0f} people live in no region.")
+    return "\n".join(lines)
 
 
 def latest(array: xr.DataArray) -> tuple[np.ndarray, str]:
@@ -29,18 +68,19 @@ def latest(array: xr.DataArray) -> tuple[np.ndarray, str]:
     return values, str(array[axis].values[step])[:10]
 
 
-def describe_scores(scores: pd.DataFrame) -> str:
+def describe_scores(scores: pd.DataFrame, digits: int = 2) -> str:
     """The table from `validate`, with the models side by side for each quantity."""
     events = scores[scores["quantity"] == "nonattainment"]
     scores = scores.drop(index=events.index, columns=["brier", "reliability"])
     order = {quantity: place for place, quantity in enumerate(scores["quantity"].unique())}
     table = scores.sort_values("quantity", key=lambda column: column.map(order), kind="stable")
     formats = {"n": "{:,}".format, "coverage": "{:.1%}".format}
-    text = table.set_index(["quantity", "model"]).to_string(
-        formatters=formats, float_format="{:.2f}".format, na_rep="-"
+    text = table.set_index([name for name in ("quantity", "model", "year") if name in table]).to_string(
+        formatters=formats, float_format=f"{{:.{digits}f}}".format, na_rep="-"
     )
-    lines = [text, "Errors and widths are in ppb. Coverage and width are those of 95% intervals."]
+    lines = [text, "In ppb. Coverage and width are of 95% intervals, and rmdse is the root median squared error."]
     for event in events.itertuples():
-        lines.append(f"\nNonattainment by {event.model}: Brier score {event.brier:.3f} over {event.n:,} design values")
+        model = f"{event.model} in {event.year}" if "year" in events else event.model
+        lines.append(f"\nNonattainment by {model}: Brier score {event.brier:.3f} over {event.n:,} design values")
         lines.append(pd.DataFrame(event.reliability).to_string(index=False, float_format="{:.2f}".format))
     return "\n".join(lines)

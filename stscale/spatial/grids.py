@@ -32,7 +32,6 @@ class Grid:
             if not ordered or not axis.size or not np.isfinite(axis).all():
                 raise InputError(f"a grid's {name} must be a list of rising or falling numbers; give cell centres")
             object.__setattr__(self, name, axis)
-        _check_size(*self.shape)
         try:
             object.__setattr__(self, "crs", pyproj.CRS(self.crs))
         except pyproj.exceptions.CRSError:
@@ -70,8 +69,21 @@ class Grid:
 
     def lonlat(self) -> np.ndarray:
         """The centres in degrees, (y, x, 2). A grid on a sphere takes latitudes as they are, as CMAQ does."""
+        _check_size(*self.shape)
         to_degrees = pyproj.Transformer.from_crs(self.crs, LONLAT, always_xy=True)
         return np.stack(to_degrees.transform(*np.meshgrid(self.x, self.y)), axis=-1)
+
+    def corners(self) -> np.ndarray:
+        """The cells' corners in degrees, (y + 1, x + 1, 2)."""
+        return Grid(_edges(self.x), _edges(self.y), self.crs).lonlat()
+
+    def cells_of(self, lonlat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The row and the column that hold each place, or -1."""
+        x, y = pyproj.Transformer.from_crs(LONLAT, self.crs, always_xy=True).transform(*lonlat.T)
+        if self.crs.is_geographic:
+            middle = (self.x[0] + self.x[-1]) / 2
+            x = (x - middle + 180) % 360 - 180 + middle
+        return _containing(self.y, y), _containing(self.x, x)
 
     def __repr__(self) -> str:
         return f"<Grid of {len(self.x)} by {len(self.y)} cells in {self.crs.srs}>"
@@ -104,7 +116,20 @@ def _axes(places: Any, margins: tuple[float, float], outline: Any, step: float) 
             raise InputError("the region lies away from every monitor; check that it is in lon, lat order")
         spans.append(range(int(low // step), int(high // step) + 1))
     _check_size(*map(len, spans))
-    return [(np.array(span) + 0.5) * step for span in spans]
+    return [(np.arange(span.start, max(span.stop, span.start + 2)) + 0.5) * step for span in spans]
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    if len(centres) < 2:
+        raise InputError("a grid one cell wide does not say how large its cells are; make it finer or larger")
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (padded[1:] + padded[:-1]) / 2
+
+
+def _containing(centres: np.ndarray, values: np.ndarray) -> np.ndarray:
+    edges = _edges(centres)
+    inside = (edges.min() <= values) & (values <= edges.max())
+    return np.where(inside, np.clip(np.digitize(values, edges) - 1, 0, len(centres) - 1), -1)
 
 
 def _check_spacing(spacing: float) -> None:

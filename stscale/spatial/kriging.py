@@ -4,6 +4,7 @@ Each target picks its own sites, so a map has no seams and does not depend on ho
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -15,6 +16,26 @@ from stscale.spatial.covariance import Covariance
 NEIGHBOURS = 40
 CANDIDATES = 128
 _ROWS = 512
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A zero-mean Gaussian field, known at `sites` (Cartesian km) exactly or with errors of variance `noise`."""
+
+    sites: np.ndarray
+    covariance: Covariance
+    neighbours: int = NEIGHBOURS
+    noise: np.ndarray | None = None
+
+    @cached_property
+    def key(self) -> tuple[object, ...]:
+        """Equal for fields that have the same weights."""
+        return (
+            self.sites.tobytes(),
+            self.covariance,
+            self.neighbours,
+            None if self.noise is None else self.noise.tobytes(),
+        )
 
 
 @dataclass(frozen=True)

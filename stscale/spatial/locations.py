@@ -1,38 +1,61 @@
 """The places that one task predicts at."""
 
+from collections.abc import Callable, Hashable
+from functools import cached_property
+
 import numpy as np
 import xarray as xr
 
 from stscale.kernels.random import location_keys
-from stscale.spatial.covariance import Covariance
-from stscale.spatial.kriging import NEIGHBOURS, Candidates, Kriging
+from stscale.spatial.kriging import Candidates, Field, Kriging
+from stscale.spatial.sequential import Ordering, Sequence
 from stscale.spatial.sphere import cartesian
 
 
 class Locations:
-    """Targets from (lon, lat) rows. They remember their kriging weights while the sites stay the same.
+    """Targets from (lon, lat) rows. They remember the weights that have been worked out for them.
 
-    `covariates` are those that the model asks for, over `site` or over `time` and `site`.
+    `covariates` are those that the model asks for, over `site` or over `time` and `site`. If they are `coherent`,
+    the targets are drawn jointly, and otherwise each by itself.
     """
 
-    def __init__(self, lonlat: np.ndarray, covariates: xr.Dataset | None = None) -> None:
-        self.covariates = xr.Dataset() if covariates is None else covariates
+    def __init__(self, lonlat: np.ndarray, covariates: xr.Dataset | None = None, coherent: bool = False) -> None:
+        self.covariates, self.coherent = xr.Dataset() if covariates is None else covariates, coherent
         self.position, self.keys = cartesian(lonlat), location_keys(lonlat)
-        self._sites = np.empty((0, 3))
-        self._solved: dict[tuple[Covariance, int], Kriging] = {}
+        self._searched: tuple[np.ndarray, Candidates] | None = None
+        self._krigings: dict[object, Kriging] = {}
+        self._sequences: dict[object, Sequence] = {}
+        self._arrays: dict[Hashable, np.ndarray] = {}
 
     def __len__(self) -> int:
         return len(self.position)
 
-    def candidates(self, sites: np.ndarray) -> Candidates:
-        """Those of `sites`, in Cartesian km, that are worth considering for each target."""
-        if not np.array_equal(sites, self._sites):
-            self._sites, self._candidates, self._solved = sites, Candidates.find(sites, self.position), {}
-        return self._candidates
+    def kriging(self, field: Field) -> Kriging:
+        """Weights from a field's sites to these targets."""
+        if field.key not in self._krigings:
+            searched = self._searched
+            if searched is None or not np.array_equal(field.sites, searched[0]):
+                searched = self._searched = field.sites, Candidates.find(field.sites, self.position)
+            self._krigings[field.key] = Kriging.solve(searched[1], field.covariance, field.neighbours, field.noise)
+        return self._krigings[field.key]
 
-    def kriging(self, sites: np.ndarray, covariance: Covariance, neighbours: int = NEIGHBOURS) -> Kriging:
-        """Weights from `sites`, in Cartesian km, to these targets."""
-        candidates = self.candidates(sites)
-        if (covariance, neighbours) not in self._solved:
-            self._solved[covariance, neighbours] = Kriging.solve(candidates, covariance, neighbours)
-        return self._solved[covariance, neighbours]
+    def sequence(self, field: Field) -> Sequence:
+        """How to draw jointly what `kriging` leaves."""
+        if field.key not in self._sequences:
+            self._sequences[field.key] = Sequence.plan(self._ordering, field, self.kriging(field))
+        return self._sequences[field.key]
+
+    def remembered(self, key: Hashable, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """A function of the targets' positions, worked out once for each key."""
+        if key not in self._arrays:
+            self._arrays[key] = function(self.position)
+        return self._arrays[key]
+
+    def keep_only_weights(self) -> None:
+        """Drop the searches that led to the weights, which are much larger."""
+        self._searched = None
+        self.__dict__.pop("_ordering", None)
+
+    @cached_property
+    def _ordering(self) -> Ordering:
+        return Ordering.of(self.position)

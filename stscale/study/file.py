@@ -44,7 +44,9 @@ class Predict(Settings):
     draws: int | None = None
     as_monitor: bool = False
     keep_draws: bool = False
+    population: str | None = None
     tile_size: int | None = None
+    block_size: int | None = None
 
     @pydantic.model_validator(mode="after")
     def _one_kind_of_target(self) -> "Predict":
@@ -54,16 +56,25 @@ class Predict(Settings):
 
 
 class Validate(Settings):
-    """The options of `stscale validate`. The study's own model is compared with those named in `models`."""
+    """The options of `stscale validate`. The study's own model is compared with `models`: names, or tables."""
 
     name: ClassVar[str] = "[validate]"
 
-    models: list[str] = ["idw"]  # noqa: RUF012
+    models: list[str | dict[str, Any]] = ["idw"]  # noqa: RUF012
+    by_year: bool = False
     holdout: str | None = None
     folds: int | Literal["loo"] | None = None
     standard: str | int | None = None
     threshold: float | None = None
     draws: int | None = None
+
+
+class Compare(Settings):
+    """Other models, whose fourth-highest values at the targets of [predict] are set beside the study's own."""
+
+    name: ClassVar[str] = "[compare]"
+
+    models: list[str | dict[str, Any]]
 
 
 class Study(Settings):
@@ -78,7 +89,14 @@ class Study(Settings):
     model: dict[str, Any] = {}  # noqa: RUF012
     predict: Predict | None = None
     validation: Validate | None = pydantic.Field(None, alias="validate")
+    compare: Compare | None = None
     cluster: Cluster = Cluster()
+
+    @pydantic.model_validator(mode="after")
+    def _targets_to_compare(self) -> "Study":
+        if self.compare and not (self.predict and "fourth-highest" in self.predict.products):
+            raise InputError("[compare] needs the study's own map; add fourth-highest to the products of [predict]")
+        return self
 
     @classmethod
     def read(cls, path: Path) -> "Study":

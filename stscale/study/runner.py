@@ -7,17 +7,20 @@ import xarray as xr
 
 from stscale.data.regions import is_box
 from stscale.data.schema import describe
+from stscale.data.seasons import calendar
 from stscale.engine.clusters import Cluster
-from stscale.engine.delivery import save
+from stscale.engine.delivery import check_room, save
 from stscale.engine.fitting import fit
 from stscale.engine.observations import read, save_observations
 from stscale.engine.plans import Plan
 from stscale.engine.stores import Output, PathLike
 from stscale.engine.validating import split_sites, validate
 from stscale.errors import InputError
+from stscale.models.base import Model
 from stscale.models.catalogue import as_model
 from stscale.products.catalogue import as_products
 from stscale.report.text import describe_prediction, describe_scores
+from stscale.study.comparison import compare
 from stscale.study.file import Study
 
 _STORES = {
@@ -53,9 +56,10 @@ def run(
     folder = Output.of(output or path.parent / Path(plan.output or path.stem).expanduser(), overwrite).path
     stores = {kind: Output(folder / name, overwrite, reuse=True) for kind, name in _STORES.items()}
     picture = Output(folder / "map.png", overwrite or stores["prediction"].path.exists())
+    comparison = Output(folder / "comparison.csv", picture.overwrite)
     cluster = Cluster(workers=workers, scheduler=scheduler) if workers is not None or scheduler else plan.cluster
-    settings = dict(plan.model)
-    model = as_model(settings.pop("name", None), settings)
+    model = _model(plan.model)
+    compared = [_model(each) for each in plan.compare.models] if plan.compare else []
 
     # Whatever can be refused is refused before anything is written, and so before the long fit.
     reading = _located(plan.data.model_dump(exclude={"folder", "files"}), source)
@@ -69,11 +73,14 @@ def run(
         products = as_products(
             options.pop("products"), standard=options.pop("standard"), threshold=options.pop("threshold")
         )
-        prediction = Plan.of(model, obs, grid or points, products, seed=plan.seed, **options)
+        prediction = Plan.of(model, obs, calendar(obs), grid or points, products, seed=plan.seed, **options)
+        check_room(prediction, stores["prediction"])
         picture.check_file()
+        if compared:
+            comparison.check_file()
     if plan.validation:
         scoring = _located(plan.validation.model_dump(), source)
-        rivals = [model, *(as_model(name) for name in scoring.pop("models") if name != model.name)]
+        rivals = [model, *(_model(each) for each in scoring.pop("models") if each != model.name)]
         split_sites(obs, scoring["holdout"], scoring["folds"], plan.seed)
         if plan.predict and scoring["standard"] is None and scoring["threshold"] is None:
             scoring |= plan.predict.model_dump(include={"standard", "threshold"})
@@ -87,12 +94,20 @@ def run(
         if plan.predict:
             maps = save(prediction, fitted, stores["prediction"], progress)
             print(describe_prediction(maps), end="\n\n")
-            _draw(maps, obs, f"{plan.title or path.stem} ({model.name})", picture)
+            if prediction.recipe.products:
+                _draw(maps, obs, f"{plan.title or path.stem} ({model.name})", picture)
+            if compared:
+                print(compare(model, maps, compared, obs, prediction, comparison), end="\n\n")
         if plan.validation:
             scores = validate(obs, rivals, seed=plan.seed, store=stores["validation"], progress=progress, **scoring)
             print(describe_scores(scores), end="\n\n")
     print(f"Wrote {folder}")
     return folder
+
+
+def _model(given: str | dict[str, Any]) -> Model:
+    settings = {"name": given} if isinstance(given, str) else dict(given)
+    return as_model(settings.pop("name", None), settings)
 
 
 def _matching(patterns: list[str] | str, folder: Path) -> list[Path]:
@@ -108,7 +123,7 @@ def _matching(patterns: list[str] | str, folder: Path) -> list[Path]:
 
 def _located(options: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The options, with those that name a file turned into paths."""
-    names = [key for key in ("sites", "region", "at", "holdout") if isinstance(options.get(key), str)]
+    names = [key for key in ("sites", "region", "at", "holdout", "population") if isinstance(options.get(key), str)]
     if "covariates" in options:
         options = options | {"covariates": _matching(options["covariates"], folder) or None}
     return options | {key: folder / Path(options[key]).expanduser() for key in names if not is_box(options[key])}

@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import stscale as ss
+from stscale.engine import tiles
 from stscale.engine.clusters import Cluster
-from stscale.engine.tiles import Recipe
 from tests.support import chord_km
 
 PRODUCTS = ["series", "design-value"]
@@ -96,7 +96,7 @@ def test_a_csv_has_every_value_and_no_formula(fitted, tmp_path):
 
 
 def test_an_interrupted_prediction_redoes_only_its_missing_tiles(fitted, maps, tmp_path, monkeypatch):
-    run, calls = Recipe.run, []
+    run, calls = tiles.predict_tile, []
 
     def counted(recipe, lonlat, *years):
         calls.append(lonlat.tobytes())
@@ -107,7 +107,7 @@ def test_an_interrupted_prediction_redoes_only_its_missing_tiles(fitted, maps, t
     def predict(**options):
         return ss.predict(fitted, "40km", PRODUCTS, tile_size=36, store=tmp_path / "maps.zarr", **options)
 
-    monkeypatch.setattr(Recipe, "run", counted)
+    monkeypatch.setattr(tiles, "predict_tile", counted)
     with dask.config.set(scheduler="synchronous"), pytest.raises(RuntimeError):
         predict()
     with pytest.raises(ss.InputError, match="other data or settings"):

@@ -4,7 +4,7 @@ import pytest
 import stscale as ss
 from stscale.engine.stores import Output
 from stscale.engine.validating import split_sites
-from tests.support import TRUTH, scattered, simulate_ar, simulate_multiscale
+from tests.support import TRUTH, daily_draws, scattered, simulate_ar, simulate_multiscale
 
 
 @pytest.mark.filterwarnings("ignore::stscale.StscaleWarning")
@@ -14,9 +14,9 @@ def test_scores_equal_those_worked_out_from_a_fit_without_the_held_out_sites(obs
     table = ss.validate(obs, quick, holdout=held, seed=3).set_index("quantity")
 
     fit = ss.fit(obs.drop_sel(site=held), quick, seed=3)
-    draws = ss.predict(fit, obs.sel(site=held), "series", as_monitor=True, keep_draws=True, seed=3)["series_draws"]
+    draws = daily_draws(fit, scattered(14)[[1, 4, 9]], 200, coherent=False, as_monitor=True, seed=3)
     truth = obs["ozone"].sel(site=held).values.reshape(3, 20, 3)
-    draws = np.where(np.isnan(truth), np.nan, draws.values.reshape(200, 3, 20, 3))
+    draws = np.where(np.isnan(truth), np.nan, draws.reshape(200, 3, 20, 3))
     fourth, fourth_truth = (-np.sort(-values, axis=-2)[..., 3, :] for values in (draws, truth))
     fourth_truth[np.isfinite(truth).mean(axis=1) < 0.75] = np.nan
     cases = {
@@ -38,7 +38,8 @@ def test_scores_equal_those_worked_out_from_a_fit_without_the_held_out_sites(obs
             "crps": np.mean(np.abs(predicted - observed).mean(axis=0) - spread / 2),
             "coverage": np.mean((low <= observed) & (observed <= high)),
             "width": np.mean(high - low),
-        }
+            "sd": predicted.std(axis=0, ddof=1).mean(),
+        } | ({} if quantity == "daily" else {"rmdse": np.median(error**2) ** 0.5})
         assert table.loc[quantity, list(expected)].to_dict() == pytest.approx(expected, abs=1e-3)
 
 

@@ -46,7 +46,7 @@ def test_the_recursion_by_hand():
 @pytest.mark.parametrize(("draws", "expected"), [(2, [0.5, -1]), (5, [0.5, -1, 1.5, 0.5, -1])])
 def test_stored_draws_are_cut_or_repeated(draws, expected):
     out = np.empty((1, draws), np.float32)
-    unpack(np.int8([[1, -2, 3]]), np.float32([0.5]), out)
+    unpack(np.int8([[1, -2, 3]]), np.float32([0.5]), 0, out)
     assert out[0].tolist() == expected
 
 

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -9,7 +8,7 @@ import stscale as ss
 from stscale.models.hierarchical_ar import chain, sampler
 from stscale.models.hierarchical_ar.basis import Basis, decompose
 from stscale.models.hierarchical_ar.decay import choose_decays
-from tests.support import TRUTH, ar_covariance, assert_draws_match, condition, scattered, simulate_ar
+from tests.support import TRUTH, ar_covariance, assert_draws_match, condition, daily_draws, scattered, simulate_ar
 
 DECAYS = {name: TRUTH[name] for name in ("decay", "initial_decay")}
 POINT = np.array([logit(TRUTH["rho"]), np.log(TRUTH["sigma2_eps"]), np.log(TRUTH["sigma2_eta"])])
@@ -51,17 +50,15 @@ def test_state_draws_match_a_dense_gaussian(known_variances):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("as_monitor", [False, True])
-def test_predictive_draws_match_a_dense_gaussian(known_variances, as_monitor):
+@pytest.mark.parametrize("coherent", [False, True])
+def test_predictive_draws_match_a_dense_gaussian(coherent, known_variances, as_monitor):
     days, count = 20, 6000
     obs, lonlat = gappy(24, days, years=(2020, 2021))
     obs["ozone"].values[:days, 5] = np.nan
     fit = ss.fit(obs, ss.HierarchicalAR(chains=2, warmup=50, draws=count // 2, thin=1, fields=count, **DECAYS))
     # Between sites, beyond them, at a site with gaps, and beside a site that reported only in 2021.
     targets = np.array([[-82.0, 38.0], [-85.0, 35.5], lonlat[3], lonlat[5] + 0.05])
-    points = pd.DataFrame(targets, columns=["lon", "lat"])
-    draws = ss.predict(fit, points, "series", draws=count, keep_draws=True, as_monitor=as_monitor)[
-        "series_draws"
-    ].values
+    draws = daily_draws(fit, targets, count, coherent, as_monitor=as_monitor)
     roots = np.column_stack([np.sqrt(obs["ozone"].values[:days]), np.full(days, np.nan)])
     for number, target in enumerate(targets):
         prior = ar_covariance(np.vstack([lonlat, target]), days, TRUTH)

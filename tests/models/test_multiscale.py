@@ -17,6 +17,7 @@ from tests.support import (
     assert_draws_match,
     chord_km,
     condition,
+    daily_draws,
     multiscale_covariances,
     persistence,
     scattered,
@@ -62,7 +63,8 @@ def by_season_means(levels, weather, errors, values, days):
     ("case", "as_monitor"),
     [("gaps", False), ("gaps", True), ("persistent", True), ("traits", False), ("sparse", False)],
 )
-def test_predictive_draws_match_a_dense_gaussian(monkeypatch, case, as_monitor):
+@pytest.mark.parametrize("coherent", [False, True])
+def test_predictive_draws_match_a_dense_gaussian(coherent, monkeypatch, case, as_monitor):
     sites, days, count = 10, 18, 8000
     lonlat = scattered(sites)
     lonlat[1] = lonlat[0]
@@ -81,10 +83,7 @@ def test_predictive_draws_match_a_dense_gaussian(monkeypatch, case, as_monitor):
     # Traits are known only at the sites. Otherwise: between sites, beyond them, and beside one with gaps.
     places = [3, 5, 9] if case == "traits" else [sites, sites + 1, sites + 2]
     everywhere = np.vstack([lonlat, [[-82.0, 38.0], [-85.0, 35.5], lonlat[3] + 0.03]])
-    points = pd.DataFrame(everywhere[places], columns=["lon", "lat"])
-    draws = ss.predict(fit, points, "series", draws=count, keep_draws=True, as_monitor=as_monitor)[
-        "series_draws"
-    ].values
+    draws = daily_draws(fit, everywhere[places], count, coherent, as_monitor=as_monitor)
 
     amplitude, error = np.pad(traits, ((0, 0), (0, 3)))
     lasting, yearly, daily, noise = multiscale_covariances(everywhere, amplitude, error)

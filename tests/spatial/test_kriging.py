@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from stscale.spatial.covariance import Matern
+from stscale.spatial.kriging import Field
 from stscale.spatial.locations import Locations
 from stscale.spatial.sphere import cartesian
 from tests.support import SHARED, chord_km, needs_real_data, scattered
@@ -20,7 +21,7 @@ def test_a_small_network_is_kriged_exactly_even_with_twins():
     targets = np.vstack([scattered(30, seed=1), sites[3:6]])
     values = np.random.default_rng(0).normal(size=(20, 3))
     values[5] = values[4]
-    kriging = Locations(targets).kriging(cartesian(sites), Matern(0.004))
+    kriging = Locations(targets).kriging(Field(cartesian(sites), Matern(0.004)))
     weights, sd = dense(sites, targets, 0.004)
     np.testing.assert_allclose(kriging.apply(values), weights @ values, atol=1e-5)
     np.testing.assert_allclose(kriging.sd, sd, atol=1e-5)
@@ -29,7 +30,7 @@ def test_a_small_network_is_kriged_exactly_even_with_twins():
 def test_weights_follow_a_change_of_sites():
     locations = Locations(scattered(5, seed=2))
     for sites in (scattered(8), scattered(8, seed=1)):
-        kriged = locations.kriging(cartesian(sites), Matern(0.004)).apply(np.eye(8))
+        kriged = locations.kriging(Field(cartesian(sites), Matern(0.004))).apply(np.eye(8))
         np.testing.assert_allclose(kriged, dense(sites, scattered(5, seed=2), 0.004)[0], atol=1e-5)
 
 
@@ -47,7 +48,7 @@ def test_eastern_means_are_within_a_tenth_of_a_ppb_of_dense_kriging(decay):
     targets = targets[chord_km(targets, sites).min(axis=1) < 100]
     level = roots.mean()
     weights, sd = dense(sites, targets, decay)
-    kriging = Locations(targets).kriging(cartesian(sites), Matern(decay))
+    kriging = Locations(targets).kriging(Field(cartesian(sites), Matern(decay)))
     error = (level + kriging.apply(roots - level)) ** 2 - (level + weights @ (roots - level)) ** 2
     assert np.sqrt(np.mean(error**2)) < 0.1
     np.testing.assert_allclose(kriging.sd, sd, rtol=0.005)

@@ -21,10 +21,10 @@ def predict(year: xr.Dataset, locations: Locations, request: Request) -> Iterato
     """See `Model.predict`. Draws beyond those stored reuse them, with noise of their own."""
 
     def parameter(name: str) -> np.ndarray:
-        return np.resize(year[name].values, request.draws).astype(np.float32)
+        return year[name].values[request.among(year.sizes["draw"])].astype(np.float32)
 
     first_day = day_number(year["time"].values[0])
-    noise, error = (Noise(request.seed, purpose, locations, first_day) for purpose in ("field", "monitor"))
+    error = Noise(request, "monitor", locations, first_day)
     rho, error_sd = parameter("rho"), np.sqrt(parameter("sigma2_eps"))
     state = np.zeros((len(locations), request.draws), np.float32)
     for days, field, decay, variance, mean in (
@@ -32,9 +32,10 @@ def predict(year: xr.Dataset, locations: Locations, request: Request) -> Iterato
         (range(1, year.sizes["time"]), "innovation", "decay", "sigma2_eta", "xi"),
     ):
         covariance = Matern(float(year[decay]))
-        kriged = KrigedField(year, field, covariance, locations, request.draws, days.start)
+        kriged = KrigedField(year, field, covariance, locations, request, days.start)
+        noise = Noise(request, "field", locations, first_day, kriged.field)
         sd, drift = np.sqrt(parameter(variance)), parameter(mean)
-        for block in blank_blocks(len(locations), days, request.draws):
+        for block in blank_blocks(locations, days, request.draws):
             noise.fill(block, sd, kriged.sd)
             kriged.add_departures(block)
             autoregress(block.ozone, state[block.targets], rho, drift, kriged.mean(block))

@@ -6,9 +6,9 @@ import xarray as xr
 from stscale.kernels.random import normals, stream
 from stscale.models.multiscale.anomalies import Anomalies
 from stscale.models.multiscale.effects import level_draws
-from stscale.models.multiscale.gaps import Gaps
 from stscale.models.multiscale.network import Network
 from stscale.models.multiscale.residuals import Persistence, Residuals
+from stscale.spatial.gaps import Gaps
 
 
 def gather_year(

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from stscale.kernels.series import centre
-from stscale.models.base import Block, Request
+from stscale.models.base import Request
 from stscale.models.blocks import Noise
 from stscale.models.multiscale.effects import LEVEL, TRAIT_PANELS, design, oddness, trait_slopes
 from stscale.models.multiscale.panel import Panel
+from stscale.spatial.kriging import Field
 from stscale.spatial.locations import Locations
 
 SAME_SITE_KM = 0.1
@@ -40,13 +40,13 @@ class Places:
         year, point = self._year, self._year[f"{panel.name}_logs"].values
         total = (terms @ year[f"{panel.name}_beta"].values[: terms.shape[1]]).astype(np.float32)
         own_scale = np.exp(panel.power(point) * spread) * ~self._at_site[:, None]
-        normals = Block(slice(None), slice(0, 1), np.empty((len(total), 1, total.shape[1]), np.float32))
+        doubt = year[f"{panel.name}_doubt"].values.astype(np.float32)
         for name, yearly, mixture, logs in panel.effects(point):
-            kriging = self._locations.kriging(year["position"].values, mixture.shared(logs), _NEIGHBOURS)
-            noise = Noise(self._request.seed, name, self._locations, int(year["year"]) if yearly else 0)
-            noise.fill(normals, year[f"{panel.name}_doubt"].values.astype(np.float32))
-            centre(normals.ozone)
+            field = Field(year["position"].values, mixture.shared(logs), _NEIGHBOURS)
+            kriging, own = self._locations.kriging(field), (mixture.own_sd(logs) * own_scale) ** 2
+            noise = Noise(self._request, name, self._locations, int(year["year"]) if yearly else 0, field, centred=True)
+            variance = kriging.sd[:, None] ** 2 + own
             total += kriging.apply(year[f"{name}_shared"].values)
-            total += np.sqrt(kriging.sd[:, None] ** 2 + (mixture.own_sd(logs) * own_scale) ** 2) * normals.ozone[:, 0]
+            total += np.sqrt(variance) * doubt * noise.once(len(doubt), own / np.maximum(variance, 1e-30))
             total[self._at_site] += year[f"{name}_own"].values[self._nearest[self._at_site]]
         return total

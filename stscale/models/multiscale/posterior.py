@@ -40,4 +40,5 @@ def draw_parameters(
     fixed = vars(Residuals.of(residuals)) | {"own_power": LEVEL.power(effects["level_logs"].values)}
     unfinished = [part for part, fitted in fits.items() if not fitted[f"{part}_converged"]]
     posterior = posterior.assign_coords({name: round(float(value), 3) for name, value in fixed.items()})
-    return posterior.assign_attrs(approximation="laplace", unconverged=", ".join(unfinished))
+    method = "Intervals are from a normal approximation at the mode."
+    return posterior.assign_attrs(approximation=method, unconverged=", ".join(unfinished))

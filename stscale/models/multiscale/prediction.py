@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from stscale.data.seasons import day_number
-from stscale.kernels.series import centre, compose, square
+from stscale.kernels.series import compose, square
 from stscale.models.base import Block, Request
 from stscale.models.blocks import Noise, blank_blocks
 from stscale.models.multiscale.anomalies import DAILY
@@ -15,22 +15,27 @@ from stscale.models.multiscale.places import Places
 from stscale.models.multiscale.residuals import Persistence, Residuals
 from stscale.models.multiscale.season import centred
 from stscale.models.multiscale.volatility import Surroundings
-from stscale.spatial.kriging import Candidates, Kriging
+from stscale.spatial.kriging import Field
 from stscale.spatial.locations import Locations
 
 _NEIGHBOURS = 32
 _MOSTLY = 0.7
+_ABSENT = 1e100
+"""The error variance of a site that did not report."""
 
 
 def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
     """See `Model.predict`. Draws beyond those stored reuse them, with noise of their own."""
-    draws = np.arange(request.draws) % stored.sizes["draw"]
+    draws = request.among(stored.sizes["draw"])
     year = stored.drop_vars("gap").compute().isel(draw=draws)
-    days, logs, kriging = year["time"].values, year["daily_logs"].values, _kriging(year, locations)
+    days, (field, monitors) = year["time"].values, _field(year)
+    kriging = locations.kriging(field)
+    kriging = replace(kriging, sites=monitors[kriging.sites])
 
     fixed, means, shift = _covariates(year, locations)
     level, amplitude, error = Places(year, locations, request).draw(fixed, means)
-    sd = np.sqrt((amplitude * kriging.sd[:, None]) ** 2 + request.as_monitor * (DAILY.own_sd(logs) * error) ** 2)
+    error *= DAILY.own_sd(year["daily_logs"].values) * request.as_monitor
+    sd = np.sqrt((amplitude * kriging.sd[:, None]) ** 2 + error**2)
     by_draw = np.stack([level + amplitude * kriging.apply(year["offset"].values), amplitude, sd], 1, dtype=np.float32)
 
     law, surprise = Residuals.of(year), year["surprise"].values
@@ -40,12 +45,14 @@ def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Itera
     slots, rows = _gap_rows(np.isnan(surprise.T), kriging.sites)
     gaps = stored["gap"].values[rows].astype(np.float32).take(draws, axis=1)
 
-    noise, ones = Noise(request.seed, "field", locations, day_number(days[0])), np.ones(request.draws, np.float32)
+    noise = Noise(request, "field", locations, day_number(days[0]), field, centred=True)
+    own_share = (error / sd) ** 2 if request.as_monitor else None
     persistence = Persistence(law, len(locations), len(days), request.draws)
-    for block in blank_blocks(len(locations), range(len(days)), request.draws):
+    for block in blank_blocks(locations, range(len(days)), request.draws):
         where, when, values = block
-        noise.fill(block, ones)
-        centre(values)
+        noise.fill(block)
+        if own_share is not None:
+            noise.dilute(block, own_share)
         persistence.apply(*block)
         today = np.ascontiguousarray(by_day[where, :, when])
         compose(values, by_draw[where], today, kriging.index[where], kriging.weights[where], slots[when], gaps)
@@ -53,18 +60,15 @@ def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Itera
         yield block
 
 
-def _kriging(year: xr.Dataset, locations: Locations) -> Kriging:
-    """Weights on the anomalies of the year's monitors, each divided by its amplitude."""
+def _field(year: xr.Dataset) -> tuple[Field, np.ndarray]:
+    """The anomalies, each divided by its site's amplitude; and for each of the field's sites, its monitor's row."""
     position, present, logs = (year[name].values for name in ("position", "present", "daily_logs"))
     amplitude, error = year["traits"].values
-    noise = np.where(present, (DAILY.own_sd(logs) * np.exp(error - amplitude)) ** 2, np.inf)
-    if present.mean() < _MOSTLY:
-        return Kriging.solve(
-            Candidates.find(position[present], locations.position), DAILY.shared(logs), _NEIGHBOURS, noise[present]
-        )
-    # One search for candidates serves all the years in which most sites reported.
-    kriging = Kriging.solve(locations.candidates(position), DAILY.shared(logs), _NEIGHBOURS, noise)
-    return replace(kriging, sites=np.maximum(np.cumsum(present) - 1, 0)[kriging.sites])
+    noise = np.where(present, (DAILY.own_sd(logs) * np.exp(error - amplitude)) ** 2, _ABSENT)
+    # Years in which most sites reported list them all, and so share one search for candidates.
+    listed = present | (present.mean() >= _MOSTLY)
+    rows = np.maximum(np.cumsum(present) - 1, 0)
+    return Field(position[listed], DAILY.shared(logs), _NEIGHBOURS, noise[listed]), rows[listed]
 
 
 def _covariates(year: xr.Dataset, locations: Locations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

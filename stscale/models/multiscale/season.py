@@ -6,10 +6,10 @@ from scipy.optimize import minimize_scalar
 
 from stscale.data.seasons import Season
 from stscale.models.multiscale.anomalies import Anomalies
-from stscale.models.multiscale.gaps import Gaps
 from stscale.models.multiscale.likelihood import inverse
 from stscale.models.multiscale.network import Network
 from stscale.models.multiscale.volatility import Surroundings
+from stscale.spatial.gaps import Gaps
 
 OUTLYING = 2.5
 """A reading sways its surroundings as if it lay at most this many SDs from what its neighbours predict."""

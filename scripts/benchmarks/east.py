@@ -5,22 +5,15 @@ survive a change of machine. Whole jobs run on two worker processes.
 """
 
 import argparse
-import contextlib
-import os
-import resource
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import dask
 import numpy as np
-import psutil
 import scipy.linalg
 import xarray as xr
-from threadpoolctl import threadpool_limits
+from measure import DATA, alternate, command, one_core
 
 import stscale as ss
 from stscale.data.seasons import calendar
@@ -33,7 +26,7 @@ PREDICT = ["--grid", "12km", "--product", "design-value", "--draws", "200", "--o
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", type=Path, default=Path(__file__).parents[2] / "shared/data/east",
+    parser.add_argument("data", nargs="?", type=Path, default=DATA / "east",
                         help="a folder with ozone.csv.gz and sites.csv")  # fmt: skip
     data = parser.parse_args().data
     if not (data / "ozone.csv.gz").exists():
@@ -107,44 +100,6 @@ def report_prediction(fit: Path, maps: Path) -> None:
             each, normal = seconds / (cells * days * 200), yardstick / 2e8
             print(f"  {label}: {each * 1e9:.1f} ns for each of 200 draws x {days} days x {cells:,} cells, "
                   f"{each / normal:.2f} of a NumPy float32 normal")  # fmt: skip
-
-
-def alternate(work: Callable[[], object], yardstick: Callable[[], object], repeats: int) -> np.ndarray:
-    """The median CPU seconds of each, children included."""
-
-    def timed(function: Callable[[], object]) -> float:
-        start = cpu_seconds()
-        function()
-        return cpu_seconds() - start
-
-    return np.median([(timed(work), timed(yardstick)) for _ in range(repeats)], axis=0)
-
-
-def cpu_seconds() -> float:
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
-
-
-def command(*words: object) -> tuple[float, float, int]:
-    """Run stscale. Returns wall seconds, CPU seconds, and the peak resident bytes of it and its workers."""
-    start, cpu, peak = time.perf_counter(), cpu_seconds(), 0
-    process = psutil.Popen([sys.executable, "-m", "stscale", *map(str, words)], stdout=subprocess.DEVNULL)
-    while process.poll() is None:
-        with contextlib.suppress(psutil.Error):
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-        time.sleep(0.2)
-    if process.returncode:
-        sys.exit(f"stscale {words[0]} failed")
-    return time.perf_counter() - start, cpu_seconds() - cpu, peak
-
-
-@contextlib.contextmanager
-def one_core() -> Iterator[None]:
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    with threadpool_limits(1):
-        yield
-    os.sched_setaffinity(0, cores)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,165 @@
+"""Coherent prediction: a task for each season of each block of draws, over all the targets at once."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from operator import getitem
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from dask.delayed import Delayed
+
+from stscale.engine.recipes import Recipe, reduce_season
+from stscale.engine.running import literal, task
+from stscale.engine.steps import Result, opened
+from stscale.engine.targets import Targets
+from stscale.engine.tiles import unmasked
+from stscale.models.base import Block, Request
+from stscale.models.blocks import spans
+from stscale.products.base import Annual, Product
+from stscale.products.exposure import Shares
+from stscale.spatial.locations import Locations
+
+_KEPT_VALUES = 64 * 2**20
+_REDUCED_VALUES = 200_000_000
+_LANES = 16
+
+
+class Piece(NamedTuple):
+    """A task that gives the draws (draw, time or year, ...) of some variables, by name, at some `steps`."""
+
+    steps: slice
+    names: list[str]
+    task: Delayed
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The variables `*_draws` of a recipe: those of its measures and, if it keeps draws, of its products."""
+
+    recipe: Recipe
+    targets: Targets
+    covariates: xr.Dataset
+    shares: Shares | None
+    given_size: int | None
+
+    @cached_property
+    def size(self) -> int:
+        """The draws in a task: by default a second or two of work, or fewer if daily draws must fit in memory."""
+        days, wanted = max(map(len, self.recipe.calendar.values())), self.targets.wanted
+        most = max(_REDUCED_VALUES // (days * int(wanted.sum())), _LANES)
+        if self._work.daily:
+            most = min(most, max(1, _KEPT_VALUES // (days * wanted.size)))
+        most = 2 ** int(math.log2(most))  # so that blocks fill whole vectors
+        return min(self.given_size or most, self.recipe.request.draws)
+
+    @property
+    def blocks(self) -> list[slice]:
+        return spans(0, self.recipe.request.draws, self.size)
+
+    def tasks(self, years: list[Delayed], token: str) -> list[list[Piece]]:
+        """The pieces of each of `blocks`."""
+        recipe, work = self.recipe, literal(f"work-{token}", self._work)
+        locations = task(f"weights-{token}", partial(_Work.prepare, where=self._unmasked[1:]), work, *years)
+        stems = [product.variable for product in self._work.annual] + [each.variable for each in recipe.measures]
+        annual = [f"{stem}_draws" for stem in stems]
+        result = []
+        for block in self.blocks:
+            name, request = (
+                f"{token}-{block.start}",
+                replace(recipe.request, first_draw=block.start, draws=block.stop - block.start),
+            )
+            pieces, reduced = [], []
+            for year, stored in zip(recipe.calendar, years, strict=True):
+                season = task(f"season-{name}-{year}", partial(_Work.season, request=request), work, locations, stored)
+                reduced.append(task(f"reduced-{name}-{year}", getitem, season, 0))
+                if daily := [f"{product.variable}_draws" for product in self._work.daily]:
+                    pieces.append(Piece(recipe.days_of(year), daily, task(f"days-{name}-{year}", getitem, season, 1)))
+            if annual:
+                pieces.append(Piece(slice(None), annual, task(f"annual-{name}", _Work.years, work, *reduced)))
+            result.append(pieces)
+        return result
+
+    @cached_property
+    def _unmasked(self) -> tuple[np.ndarray, np.ndarray, xr.Dataset]:
+        return unmasked(self.targets.lonlat, self.covariates)
+
+    @cached_property
+    def _work(self) -> "_Work":
+        cells, shares = self._unmasked[0], self.shares
+        ordered = shares and Shares(shares.people[:, cells], shares.area[:, cells])
+        return _Work(self.recipe, self.targets.shape, cells, ordered)
+
+
+@dataclass(frozen=True)
+class _Work:
+    """What the tasks do. They hold the targets in the order of `cells`."""
+
+    recipe: Recipe
+    shape: tuple[int, ...]
+    cells: np.ndarray
+    shares: Shares | None
+
+    @property
+    def annual(self) -> list[Annual]:
+        return [product for product in self.recipe.products if self.recipe.keep_draws and isinstance(product, Annual)]
+
+    @property
+    def daily(self) -> list[Product]:
+        return [
+            product for product in self.recipe.products if self.recipe.keep_draws and not isinstance(product, Annual)
+        ]
+
+    def prepare(self, *results: Result, where: tuple[np.ndarray, xr.Dataset]) -> Locations:
+        """Locations that know all the weights that the model will ask for, so that no task solves them again."""
+        locations = Locations(*where, coherent=True)
+        for result in results:
+            blocks = self.recipe.model.predict(opened(result), locations, replace(self.recipe.request, draws=1))
+            _take(blocks, 2)  # a first day may have weights of its own
+        locations.keep_only_weights()
+        return locations
+
+    def season(
+        self, locations: Locations, result: Result, *, request: Request
+    ) -> tuple[dict[Annual, np.ndarray], dict[str, np.ndarray]]:
+        """One season's reductions, and its daily draws."""
+        year = opened(result)
+        days = self._blank(request.draws, year.sizes["time"] if self.daily else 0)
+
+        def keep(block: Block) -> None:
+            if self.daily:
+                days.reshape(*days.shape[:2], -1)[:, block.days, self.cells] = block.ozone.T
+
+        sources = {*self.annual, *(measure.source for measure in self.recipe.measures)}
+        reduced = reduce_season(self.recipe.model, year, locations, request, sources, keep)
+        return reduced, {f"{product.variable}_draws": days for product in self.daily}
+
+    def years(self, *seasons: dict[Annual, np.ndarray]) -> dict[str, np.ndarray]:
+        """The annual draws, from every season's reductions."""
+        recipe, out = self.recipe, {}
+        draws, steps = next(iter(seasons[0].values())).shape[1], len(recipe.year_axis)
+
+        def combined(product: Annual) -> Iterator[tuple[int, np.ndarray]]:
+            each = {year: season[product] for year, season in zip(recipe.calendar, seasons, strict=True)}
+            return ((recipe.year_axis.index(year), product.combine(each, year)) for year in recipe.years[product])
+
+        for product in self.annual:
+            kept = out[f"{product.variable}_draws"] = self._blank(draws, steps)
+            for step, values in combined(product):
+                kept.reshape(draws, steps, -1)[:, step, self.cells] = values.T
+        for measure in recipe.measures:
+            assert self.shares
+            kept = out[f"{measure.variable}_draws"] = np.full((draws, steps, self.shares.people.shape[0]), np.nan)
+            for step, values in combined(measure.source):
+                kept[:, step] = measure.over_regions(self.shares, values).T
+        return out
+
+    def _blank(self, draws: int, steps: int) -> np.ndarray:
+        return np.full((draws, steps, *self.shape), np.nan, np.float32)
+
+
+def _take(blocks: Iterator[Block], count: int) -> None:
+    for _ in zip(range(count), blocks, strict=False):
+        pass

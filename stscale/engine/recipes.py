@@ -1,0 +1,131 @@
+"""What a prediction holds, and how a season's blocks of draws are reduced for it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from stscale.data.seasons import Calendar
+from stscale.errors import InputError
+from stscale.models.base import Block, Model, Request
+from stscale.products.base import Annual, Product, Reduction
+from stscale.products.exposure import Exposure, Measure
+from stscale.products.reductions import Given
+from stscale.products.summary import QUANTILES, summarise
+from stscale.spatial.locations import Locations
+
+_STATISTICS = {"mean": "mean", "sd": "standard deviation", "quantile": "quantiles", "draws": "draws"}
+
+
+class Variable(NamedTuple):
+    """An output, without its dimensions in space."""
+
+    sizes: dict[str, int]
+    attributes: dict[str, Any]
+    item: Product | Measure
+    """What it is a statistic of. A measure is over regions, and a product over the targets."""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a task needs, besides its places and the fit's years."""
+
+    model: Model
+    request: Request
+    products: tuple[Product, ...]
+    """Those that are mapped."""
+    measures: tuple[Measure, ...]
+    keep_draws: bool
+    summarised: bool
+    calendar: Calendar
+    years: dict[Annual, list[int]]
+    """The years in which each annual product, and each measure's source, has a value."""
+
+    @classmethod
+    def of(
+        cls, model: Model, request: Request, products: tuple[Product, ...], calendar: Calendar, *,
+        keep_draws: bool, summarised: bool,
+    ) -> "Recipe":  # fmt: skip
+        """A recipe, if the model and the seasons allow every product."""
+        for product in products:
+            if model.statistic and getattr(product, "statistic", None) != model.statistic:
+                raise InputError(
+                    f"{model.name} knows only {model.statistic} values, so it cannot give {product.name}; "
+                    "fit a daily model such as multiscale"
+                )
+            if isinstance(product, Exposure) and not model.probabilistic:
+                raise InputError(
+                    f"{model.name} gives no intervals, which exposure needs; fit a model such as multiscale"
+                )
+        measures = tuple(
+            each for product in products if isinstance(product, Exposure) for each in product.measures(calendar)
+        )
+        mapped = tuple(product for product in products if not isinstance(product, Exposure))
+        sources = dict.fromkeys([*mapped, *(measure.source for measure in measures)])
+        years = {product: product.years(calendar) for product in sources if isinstance(product, Annual)}
+        return cls(model, request, mapped, measures, keep_draws, summarised, calendar, years)
+
+    @property
+    def year_axis(self) -> list[int]:
+        return sorted({year for years in self.years.values() for year in years})
+
+    @property
+    def time_axis(self) -> np.ndarray:
+        return np.concatenate(list(self.calendar.values()))
+
+    def days_of(self, year: int) -> slice:
+        """Where a season lies on the time axis."""
+        start = sum(len(days) for each, days in self.calendar.items() if each < year)
+        return slice(start, start + len(self.calendar[year]))
+
+    def variables(self) -> dict[str, Variable]:
+        """The outputs, by name. Measures always keep their draws, which are small and add up across regions."""
+        result = {}
+        items: tuple[Product | Measure, ...] = (*self.products, *self.measures)
+        for item in items:
+            leading: dict[str, dict[str, int]] = {"mean": {}} if self.summarised else {}
+            if self.model.probabilistic and self.summarised:
+                leading |= {"sd": {}, "quantile": {"quantile": len(QUANTILES)}}
+            if self.keep_draws or isinstance(item, Measure):
+                leading["draws"] = {"draw": self.request.draws}
+            annual = isinstance(item, Annual | Measure)
+            axis = {"year": len(self.year_axis)} if annual else {"time": len(self.time_axis)}
+            about = item.attributes if isinstance(item, Measure) else item.attributes()
+            if self.model.assumes and self._events(item):
+                about = about | {"comment": self.model.assumes}
+            for statistic, sizes in leading.items():
+                long_name = f"{about['long_name']}: {_STATISTICS[statistic]}"
+                result[f"{item.variable}_{statistic}"] = Variable(sizes | axis, about | {"long_name": long_name}, item)
+            for event, meaning in self._events(item).items():
+                result[event] = Variable(axis, about | {"long_name": meaning, "units": "1"}, item)
+        return result
+
+    def summaries(self, item: Product | Measure, draws: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+        """An item's variables but for its draws, which are on the last axis."""
+        for statistic, values in summarise(draws).items():
+            yield f"{item.variable}_{statistic}", values
+        for event in self._events(item):
+            chance = item.happens(event, draws).mean(axis=-1)  # type: ignore[union-attr]
+            yield event, np.where(np.isnan(draws[..., 0]), np.nan, chance).astype(np.float32)
+
+    def _events(self, item: Product | Measure) -> dict[str, str]:
+        return item.events() if isinstance(item, Annual) and self.model.probabilistic else {}
+
+
+def reduce_season(
+    model: Model, year: xr.Dataset, locations: Locations, request: Request, products: Iterable[Annual],
+    each_block: Callable[[Block], None],
+) -> dict[Annual, np.ndarray]:  # fmt: skip
+    """Each product's reduction (target, draw) of one season. `each_block` sees the daily draws first."""
+    size = len(locations), request.draws
+    reductions: dict[Annual, Reduction] = {
+        product: Given(*size) if model.statistic else product.reduction(*size) for product in products
+    }
+    for block in model.predict(year, locations, request):
+        if not model.statistic:
+            each_block(block)
+        for reduction in reductions.values():
+            reduction.add(block.targets, block.ozone)
+    return {product: reduction.result() for product, reduction in reductions.items()}
