@@ -24,6 +24,7 @@ from stscale.spatial.locations import Locations
 from stscale.spatial.sphere import cartesian
 
 SITES, DAYS, RANGE_KM = 500, 184, 300.0
+PEER_DAYS = 23  # PyKrige starts afresh each day, so an eighth of the season is timed
 WEST_SOUTH, EAST_NORTH = np.array([-92.0, 32.0]), np.array([-76.0, 44.0])
 GSTAT = """
 suppressMessages({library(sp); library(gstat)})
@@ -114,11 +115,11 @@ def season(sites: np.ndarray, values: np.ndarray, cells: np.ndarray) -> None:
         found = []
 
         def theirs() -> None:
-            for day in values:
+            for day in values[:PEER_DAYS]:
                 found.append(OrdinaryKriging(*flat(sites).T, day, **model).execute("points", *flat(cells).T)[0])
 
-        total = timed(theirs)
-        apart = np.sqrt(np.mean((np.transpose(found) - means) ** 2))
+        total = timed(theirs) * DAYS / PEER_DAYS
+        apart = np.sqrt(np.mean((np.transpose(found) - means[:, :PEER_DAYS]) ** 2))
         print(f"  PyKrige: {total:.0f} s, {total / seconds:,.0f} times; the means differ by {apart:.3f} SD, RMS")
 
 
@@ -126,9 +127,8 @@ def growth(fit: ss.Fit) -> None:
     print("16 coherent seasons, reduced to their fourth-highest values, weights included:")
     for side in (100, 173, 316, 548):
         lazy = ss.predict(fit, grid(side), "fourth-highest", draws=16, keep_draws=True, max_distance=np.inf)
-        seconds = timed(lazy.compute)
         tracemalloc.start()
-        lazy.compute()
+        seconds = timed(lazy.compute)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         print(f"  {side**2:,} cells: {seconds / side**2 * 1e6:.0f} us and {peak / side**2 / 1e3:.1f} kB a cell")

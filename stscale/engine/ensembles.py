@@ -16,6 +16,7 @@ from stscale.engine.running import literal, task
 from stscale.engine.steps import Result, opened
 from stscale.engine.targets import Targets
 from stscale.engine.tiles import unmasked
+from stscale.kernels.series import as_fields
 from stscale.models.base import Block, Request
 from stscale.models.blocks import spans
 from stscale.products.base import Annual, Product
@@ -126,11 +127,13 @@ class _Work:
     ) -> tuple[dict[Annual, np.ndarray], dict[str, np.ndarray]]:
         """One season's reductions, and its daily draws."""
         year = opened(result)
-        days = self._blank(request.draws, year.sizes["time"] if self.daily else 0)
+        days = np.empty((request.draws, year.sizes["time"] if self.daily else 0, *self.shape), np.float32)
+        rows = np.full(math.prod(self.shape), -1, np.int32)
+        rows[self.cells] = np.arange(len(self.cells))
 
         def keep(block: Block) -> None:
             if self.daily:
-                days.reshape(*days.shape[:2], -1)[:, block.days, self.cells] = block.ozone.T
+                as_fields(block.ozone, rows, block.days.start, days.reshape(*days.shape[:2], -1))
 
         sources = {*self.annual, *(measure.source for measure in self.recipe.measures)}
         reduced = reduce_season(self.recipe.model, year, locations, request, sources, keep)
@@ -146,7 +149,7 @@ class _Work:
             return ((recipe.year_axis.index(year), product.combine(each, year)) for year in recipe.years[product])
 
         for product in self.annual:
-            kept = out[f"{product.variable}_draws"] = self._blank(draws, steps)
+            kept = out[f"{product.variable}_draws"] = np.full((draws, steps, *self.shape), np.nan, np.float32)
             for step, values in combined(product):
                 kept.reshape(draws, steps, -1)[:, step, self.cells] = values.T
         for measure in recipe.measures:
@@ -155,9 +158,6 @@ class _Work:
             for step, values in combined(measure.source):
                 kept[:, step] = measure.over_regions(self.shares, values).T
         return out
-
-    def _blank(self, draws: int, steps: int) -> np.ndarray:
-        return np.full((draws, steps, *self.shape), np.nan, np.float32)
 
 
 def _take(blocks: Iterator[Block], count: int) -> None:

@@ -104,19 +104,22 @@ def unstandardise(
     state: (target, draw), as in `autoregress`. by_draw: (target, 3 + component, draw), with rho, fresh, sigma and the
     scores. shift: (target, day). curves: (day, component).
     """
+    _, days, draws = block.shape
+    means = np.empty((days, draws), float32)
     for target in range(block.shape[0]):
-        rho, fresh, sigma, anomaly = by_draw[target, 0], by_draw[target, 1], by_draw[target, 2], state[target]
-        for day in range(block.shape[1]):
-            row, common = block[target, day], shift[target, day]
-            for draw in range(len(row)):
-                anomaly[draw] = rho[draw] * anomaly[draw] + fresh[draw] * (common + row[draw])
-                row[draw] = sigma[draw] * anomaly[draw]
-            for component in range(curves.shape[1]):
-                score, curve = by_draw[target, 3 + component], curves[day, component]
-                for draw in range(len(row)):
-                    row[draw] += score[draw] * curve
-            for draw in range(len(row)):
-                row[draw] = row[draw] if row[draw] > 0 else float32(0)
+        means[:] = 0
+        for component in range(curves.shape[1]):
+            for day in range(days):
+                curve = curves[day, component]
+                for draw in range(draws):
+                    means[day, draw] += by_draw[target, 3 + component, draw] * curve
+        for day in range(days):
+            common = shift[target, day]
+            for draw in range(draws):
+                anomaly = by_draw[target, 0, draw] * state[target, draw]
+                anomaly += by_draw[target, 1, draw] * (common + block[target, day, draw])
+                value = means[day, draw] + by_draw[target, 2, draw] * anomaly
+                state[target, draw], block[target, day, draw] = anomaly, value if value > 0 else float32(0)
 
 
 @kernel
@@ -130,6 +133,26 @@ def unpack(counts: np.ndarray, step: np.ndarray, first: int, out: np.ndarray) ->
             for draw in range(min(len(source), len(row))):
                 row[draw] = float32(source[draw]) * size
             done += len(source)
+
+
+@kernel
+def as_fields(block: np.ndarray, rows: np.ndarray, first: int, out: np.ndarray) -> None:
+    """Copy a block into `out` (draw, day, place) from day `first` on. rows: each place's target, or -1 for NaN."""
+    _, days, draws = block.shape
+    lanes = block.reshape(len(block), days * draws)
+    strip = np.empty((128, days * draws + 16), float32)  # padded, so that a column does not fall in one cache set
+    for start in range(0, len(rows), len(strip)):
+        count = min(len(strip), len(rows) - start)
+        for i in range(count):
+            source, copy = lanes[max(rows[start + i], 0)], strip[i]
+            blank = float32(np.nan if rows[start + i] < 0 else 0)
+            for lane in range(len(source)):
+                copy[lane] = source[lane] + blank
+        for day in range(days):
+            for draw in range(draws):
+                field, column = out[draw, first + day, start:], strip[:, day * draws + draw]
+                for i in range(count):
+                    field[i] = column[i]
 
 
 @kernel

@@ -30,6 +30,7 @@ def predict(year: xr.Dataset, locations: Locations, request: Request, uncertain:
         kriged = KrigedField(year, name, curve.covariance, locations, request, days.start)
         noise = Noise(request, "field", locations, day_number(year["time"].values[0]), kriged.field, centred=True)
         by_draw = np.concatenate([np.stack([kept, np.sqrt(1 - kept**2), sigma], axis=1), scores], axis=1)
+        by_draw = np.ascontiguousarray(by_draw)
         scale = _relative_sds(year)[replicates] if uncertain else None
         for block in blank_blocks(locations, days, request.draws):
             noise.fill(block, scale, kriged.sd)
