@@ -50,7 +50,8 @@ def _describe_regions(prediction: xr.Dataset) -> str:
         },
         [name if name.isprintable() else repr(name) for name in last["region"].values],
     )
-    text = table.to_string(formatters={"people": "{:,.0f}".format, "mapped": "{:.0%}".format}, na_rep="-", max_rows=120)
+    formats = {"people": "{:,.0f}".format, "mapped": "{:.0%}".format}
+    text = table.sort_index().to_string(formatters=formats, na_rep="-", max_rows=120)
     about = prediction[f"{failing}_mean"].long_name.removesuffix(": mean")
     lines = [f"Exposure in {year}, with 95% intervals", text, f"The last column counts {about}, among those mapped."]
     if outside := prediction.attrs["people_in_no_region"]:
