@@ -15,6 +15,7 @@ from stscale.engine.validating import split_sites
 from stscale.report.text import describe_scores
 
 SEASON = ("04-01", "09-30")
+SHORT = {"chains": 1, "warmup": 60, "draws": 200, "thin": 1}
 RIVALS = ["multiscale", "idw"]
 
 
@@ -61,8 +62,32 @@ def cmaq(data: Path) -> pd.DataFrame:
     return ss.validate(obs, [ss.Multiscale(covariates=["cmaq"]), ss.Multiscale(covariates=[]), "idw"], folds=5)
 
 
+def with_airports(folder: Path) -> xr.Dataset:
+    return table(folder, weather=folder / "weather.csv.gz", weather_sites=folder / "weather_sites.csv")
+
+
+def indiana(data: Path) -> pd.DataFrame:
+    models = [
+        ss.Multiscale(),
+        ss.Multiscale(weather=[]),
+        *(ss.HierarchicalAR(**SHORT, weather=each) for each in ("all", [])),
+    ]
+    return ss.validate(with_airports(data / "indiana"), [*models, "idw"], folds=5)
+
+
+def forecasts(data: Path) -> pd.DataFrame:
+    return ss.validate(with_airports(data / "indiana"), ["multiscale", ss.HierarchicalAR(**SHORT)], origins=120)
+
+
+def new_york(data: Path) -> pd.DataFrame:
+    obs = table(data / "new_york", weather=data / "new_york/weather.csv.gz")
+    models = [kind(weather=weather) for kind in (ss.Multiscale, ss.HierarchicalAR) for weather in ("all", [])]
+    models += [ss.HierarchicalAR(decay_by="validation"), "idw"]
+    return ss.validate(obs, models, holdout=data / "new_york/holdout.txt")
+
+
 CASES: dict[str, Callable[[Path], pd.DataFrame]] = {
-    case.__name__: case for case in (east, ohio, north_carolina, us, west, cmaq)
+    case.__name__: case for case in (east, ohio, north_carolina, us, west, cmaq, indiana, forecasts, new_york)
 }
 
 

@@ -7,9 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stscale.engine.checking import check
     from stscale.engine.fitting import Fit, fit, open_fit
     from stscale.engine.observations import read
-    from stscale.engine.predicting import predict, simulate
+    from stscale.engine.predicting import forecast, predict, simulate
     from stscale.engine.validating import validate
     from stscale.errors import InputError, StscaleWarning
     from stscale.models.correlograms import correlogram, variogram
@@ -20,21 +21,24 @@ if TYPE_CHECKING:
     from stscale.models.seasonal import SeasonalKriging, ThinPlate
     from stscale.products.exposure import Exposure
     from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
+    from stscale.products.trends import AdjustedChange, AdjustedMean, Change
     from stscale.spatial.grids import Grid
     from stscale.study.demonstration import demo
     from stscale.study.runner import run
 
 __all__ = [
-    "IDW", "DailyAR", "DesignValue", "ExceedanceDays", "Exposure", "Fit", "FourthHighest", "Grid", "HierarchicalAR",
-    "InputError", "Multiscale", "SeasonMean", "SeasonalKriging", "Series", "StscaleWarning", "ThinPlate", "correlogram",
-    "demo", "fit", "open_fit", "predict", "read", "run", "simulate", "validate", "variogram",
+    "IDW", "AdjustedChange", "AdjustedMean", "Change", "DailyAR", "DesignValue", "ExceedanceDays", "Exposure", "Fit",
+    "FourthHighest", "Grid", "HierarchicalAR", "InputError", "Multiscale", "SeasonMean", "SeasonalKriging", "Series",
+    "StscaleWarning", "ThinPlate", "check", "correlogram", "demo", "fit", "forecast", "open_fit", "predict", "read",
+    "run", "simulate", "validate", "variogram",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `stscale --help` need not wait for NumPy, numba and Dask.
 _HOMES = {
+    "engine.checking": "check",
     "engine.fitting": "Fit fit open_fit",
     "engine.observations": "read",
-    "engine.predicting": "predict simulate",
+    "engine.predicting": "forecast predict simulate",
     "engine.validating": "validate",
     "errors": "InputError StscaleWarning",
     "models.correlograms": "correlogram variogram",
@@ -45,6 +49,7 @@ _HOMES = {
     "models.seasonal": "SeasonalKriging ThinPlate",
     "products.exposure": "Exposure",
     "products.ozone": "DesignValue ExceedanceDays FourthHighest SeasonMean Series",
+    "products.trends": "AdjustedChange AdjustedMean Change",
     "spatial.grids": "Grid",
     "study.demonstration": "demo",
     "study.runner": "run",

@@ -77,10 +77,14 @@ def ar_covariance(lonlat, days, p):
     km, lag = chord_km(lonlat, lonlat), np.subtract.outer(np.arange(days), np.arange(days))
     response = np.tril(p["rho"] ** np.abs(lag))
     first, later = response[:, :1], response[:, 1:]
-    drift = later.sum(axis=1, keepdims=True)
+    drift = later.sum(axis=1, keepdims=True) * (not p.get("random_walk"))
+
+    def matern(h):
+        return {0.5: 1, 1.5: 1 + h, 2.5: 1 + h + h**2 / 3}[p.get("smoothness", 0.5)] * np.exp(-h)
+
     return (
-        np.kron(first @ first.T, p["sigma2_year"] * np.exp(-p["initial_decay"] * km) + 1e4)
-        + np.kron(later @ later.T, p["sigma2_eta"] * np.exp(-p["decay"] * km))
+        np.kron(first @ first.T, p["sigma2_year"] * matern(p["initial_decay"] * km) + 1e4)
+        + np.kron(later @ later.T, p["sigma2_eta"] * matern(p["decay"] * km))
         + np.kron(drift @ drift.T, np.full_like(km, 1e4))
     )
 

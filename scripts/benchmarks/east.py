@@ -13,13 +13,10 @@ import dask
 import numpy as np
 import scipy.linalg
 import xarray as xr
-from measure import DATA, alternate, command, one_core
+from measure import DATA, alternate, command, one_core, warm_sampler
 
 import stscale as ss
 from stscale.data.seasons import calendar
-from stscale.kernels.random import generator
-from stscale.models.hierarchical_ar import chain, sampler
-from stscale.models.hierarchical_ar.basis import Basis, decompose
 
 PREDICT = ["--grid", "12km", "--product", "design-value", "--draws", "200", "--overwrite", "--quiet"]
 
@@ -57,15 +54,8 @@ def compile_kernels(data: Path, model: str) -> None:
 
 
 def report_sampler(fit: ss.Fit) -> None:
-    obs, model = fit.observations, fit.model
-    years = list(calendar(obs))
-    decays = fit.posterior.reset_coords()[["decay", "initial_decay"]]
-    bases = [Basis(decompose(obs, decays, year, years)) for year in years]
-    point, states = chain._start(bases, generator(0))
-    rng = generator(1)
-    for _ in range(40):
-        point = sampler.sweep(point, states, sampler.proposals(point, states, searching=True), rng)
-    proposal = sampler.proposals(point, states)
+    model, (one_sweep, states) = fit.model, warm_sampler(fit.observations, fit.model)
+    bases = [state.basis for state in states]
     matrices = [basis.vectors[1] * (basis.values[1] + 0.1) @ basis.vectors[1].T for basis in bases]
 
     def bare() -> None:
@@ -73,7 +63,7 @@ def report_sampler(fit: ss.Fit) -> None:
             (state.z @ basis.vectors[1].T) @ basis.vectors[1]
             scipy.linalg.cholesky(matrix, check_finite=False)
 
-    sweep, algebra = alternate(lambda: sampler.sweep(point, states, proposal, rng), bare, repeats=40)
+    sweep, algebra = alternate(one_sweep, bare, repeats=40)
     print(f"  sweep: {sweep * 1e3:.0f} ms, {sweep / algebra:.2f} times its bare linear algebra")
     schedule = model._schedule([basis.root for basis in bases])
     slowest, size = fit.summary["ess_bulk"].idxmin(), fit.summary["ess_bulk"].min()

@@ -7,13 +7,31 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
+import stscale as ss
+from stscale.kernels.random import generator
+from stscale.models.base import OBSERVATIONS, run_steps
+from stscale.models.hierarchical_ar import chain, sampler
+from stscale.models.hierarchical_ar.basis import Basis
+
 DATA = Path(__file__).parents[3] / "shared/data"
+
+
+def warm_sampler(obs: xr.Dataset, model: ss.HierarchicalAR) -> tuple[Callable[[], object], list[sampler.Year]]:
+    """One sweep of a chain that has warmed up, and its years."""
+    steps = [step for step in model.steps(obs, 0) if step.name.startswith(("weather/increments", "decay/", "basis/"))]
+    results, rng = run_steps(steps, {OBSERVATIONS: obs}), generator(1)
+    point, years = chain._start([Basis(each) for name, each in results.items() if name.startswith("basis/")], rng)
+    for _ in range(40):
+        point = sampler.sweep(point, years, sampler.proposals(point, years, searching=True), rng)
+    return partial(sampler.sweep, point, years, sampler.proposals(point, years), rng), years
 
 
 def alternate(work: Callable[[], object], yardstick: Callable[[], object], repeats: int) -> np.ndarray:

@@ -8,7 +8,10 @@ import stscale
 from stscale.errors import InputError
 
 MODELS = ("multiscale", "hierarchical-ar", "daily-ar", "seasonal-kriging", "thin-plate", "idw")
-PRODUCTS = ("series", "fourth-highest", "design-value", "season-mean", "exceedance-days", "exposure")
+PRODUCTS = (
+    "series", "fourth-highest", "design-value", "season-mean", "exceedance-days", "adjusted-mean", "change",
+    "adjusted-change", "exposure",
+)  # fmt: skip
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,7 +42,7 @@ def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="stscale", description="Ozone maps and design values, with their uncertainty.")
     root.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_demo, _run, _ingest, _fit, _predict, _simulate, _validate):
+    for add in (_demo, _run, _ingest, _fit, _predict, _simulate, _forecast, _validate, _check):
         command = commands.add_parser(add.__name__[1:], help=add.__doc__, description=add.__doc__)
         add(command)
         command.add_argument("--overwrite", action="store_true", help="replace output that exists")
@@ -71,6 +74,8 @@ def _ingest(command: argparse.ArgumentParser) -> None:
     """Read monitors' readings into a store."""
     command.add_argument("files", nargs="+", metavar="FILE", help="site,date,ozone tables, or EPA's daily files")
     command.add_argument("--sites", metavar="FILE", help="a table of site,lon,lat")
+    _add_weather(command, "a table with a column for each variable, or a raster")
+    command.add_argument("--weather-sites", metavar="FILE", help="a table of the stations' site,lon,lat")
     _add_covariates(command)
     command.add_argument("--units", help="ppb, ppm or ug/m3, for files that do not say (default: ppb)")
     command.add_argument("--season", metavar="04-01:09-30", help="the days of each year to keep")
@@ -97,7 +102,9 @@ def _predict(command: argparse.ArgumentParser) -> None:
     )
     _add_limit(command)
     command.add_argument("--population", metavar="FILE", help="for exposure: a table of population,lon,lat")
-    command.add_argument("--keep-draws", action="store_true", help="draw the targets jointly, and store every draw")
+    command.add_argument("--of", metavar="NAME", help="for change: season-mean (default), fourth-highest, design-value")
+    command.add_argument("--between", metavar="2009:2013", help="for changes: two years (default: first and last)")
+    _add_keep_draws(command)
     command.add_argument("--tile-size", type=int, metavar="N", help="targets in one task; results do not depend on it")
 
 
@@ -107,9 +114,33 @@ def _simulate(command: argparse.ArgumentParser) -> None:
     command.add_argument("--years", metavar="2011:2013", help="the years to simulate (default: all)")
 
 
-def _add_targets(command: argparse.ArgumentParser) -> None:
+def _forecast(command: argparse.ArgumentParser) -> None:
+    """Predict the days after the last reading, at the monitors unless targets are given."""
+    _add_targets(command, required=False)
+    command.add_argument("--ahead", type=int, default=1, metavar="N", help="how many days (default: 1)")
+    _add_weather(command, "a forecast of the fit's weather, by station or on a grid")
+    _add_keep_draws(command)
+
+
+def _check(command: argparse.ArgumentParser) -> None:
+    """Write tables that compare a fit with its own data."""
     command.add_argument("fit", metavar="fit.zarr")
-    where = command.add_mutually_exclusive_group(required=True)
+    _add_draws(command)
+    _add_seed(command)
+    command.add_argument("-o", "--output", required=True, metavar="DIR", help="gets a CSV file for each table")
+
+
+def _add_weather(command: argparse.ArgumentParser, meaning: str) -> None:
+    command.add_argument("--weather", action="append", metavar="FILE", help=f"{meaning}; repeat for several")
+
+
+def _add_keep_draws(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--keep-draws", action="store_true", help="draw the targets jointly, and store every draw")
+
+
+def _add_targets(command: argparse.ArgumentParser, required: bool = True) -> None:
+    command.add_argument("fit", metavar="fit.zarr")
+    where = command.add_mutually_exclusive_group(required=required)
     where.add_argument("--grid", help="a spacing around the monitors, such as 12km or 0.1deg; or 12US1 or 12US2")
     where.add_argument("--at", metavar="points.csv", help="a table of site,lon,lat")
     _add_covariates(command)
@@ -136,10 +167,11 @@ def _validate(command: argparse.ArgumentParser) -> None:
     split = command.add_mutually_exclusive_group(required=True)
     split.add_argument("--holdout", metavar="FILE", help="the ids of the sites to hold out, one to a line")
     split.add_argument("--folds", metavar="K|loo", help="hold out every site once, in K groups or one at a time")
+    split.add_argument("--origins", type=int, metavar="K", help="score next-day forecasts from K days instead")
     _add_limit(command)
     _add_draws(command)
     _add_seed(command)
-    command.add_argument("--by-year", action="store_true", help="score each year by itself")
+    command.add_argument("--by", metavar="year|site|week|case", help="give each its own row; a case is one value")
     command.add_argument("--json", action="store_true", help="print a list of records")
     command.add_argument("-o", "--output", metavar="scores.zarr", help="save the scores too")
 

@@ -9,11 +9,13 @@ from typing import Any
 import stscale as ss
 from stscale.data.schema import describe
 from stscale.engine.clusters import Cluster
+from stscale.engine.exports import as_csv, write_tables
 from stscale.engine.observations import open_observations
+from stscale.engine.stores import Output
 from stscale.errors import InputError
-from stscale.models.catalogue import as_model, as_models
+from stscale.models.catalogue import DEFAULT, as_model, as_models
 from stscale.products.catalogue import as_products
-from stscale.report.text import describe_prediction, describe_scores
+from stscale.report.text import describe_checks, describe_prediction, describe_scores
 
 
 def demo(options: Namespace) -> None:
@@ -26,6 +28,7 @@ def run(options: Namespace) -> None:
 
 def ingest(options: Namespace) -> None:
     filters = _pick(options, "sites", "covariates", "units", "season", "years", "region", "completeness", "overwrite")
+    filters |= _pick(options, "weather", "weather_sites")
     print(describe(ss.read(options.files, store=options.output, **filters)))
     print(f"Wrote {options.output}")
 
@@ -38,7 +41,7 @@ def fit(options: Namespace) -> None:
 
 
 def predict(options: Namespace) -> None:
-    products = as_products(options.product, **_pick(options, "standard", "threshold"))
+    products = as_products(options.product, **_pick(options, "standard", "threshold", "of", "between"))
     _at_targets(
         options, partial(ss.predict, products=products, **_pick(options, "population", "keep_draws", "tile_size"))
     )
@@ -48,8 +51,22 @@ def simulate(options: Namespace) -> None:
     _at_targets(options, partial(ss.simulate, years=options.years))
 
 
+def forecast(options: Namespace) -> None:
+    _at_targets(options, partial(ss.forecast, **_pick(options, "ahead", "weather", "keep_draws")))
+
+
+def check(options: Namespace) -> None:
+    fitted, folder = ss.open_fit(options.fit), Output.of(options.output, options.overwrite)
+    with _cluster(options):
+        tables = ss.check(fitted, progress=not options.quiet, **_pick(options, "draws", "seed"))
+    write_tables(tables, folder)
+    print(describe_checks(tables))
+    print(f"Wrote {options.output}")
+
+
 def _at_targets(options: Namespace, function: Callable[..., Any]) -> None:
     inputs = (options.at, options.region, getattr(options, "population", None), *(options.covariates or ()))
+    inputs += tuple(getattr(options, "weather", None) or ())
     if any(Path(given).resolve() == Path(options.output).resolve() for given in filter(None, inputs)):
         raise InputError(f"{options.output} is an input of this command; choose another path")
     fitted, targets = ss.open_fit(options.fit), options.grid if options.at is None else Path(options.at)
@@ -61,12 +78,16 @@ def _at_targets(options: Namespace, function: Callable[..., Any]) -> None:
 
 
 def validate(options: Namespace) -> None:
-    models, obs = (as_models(options.model, _settings(options.set)), open_observations(Path(options.observations)))
+    names = options.model or ([DEFAULT] if options.origins else None)
+    models, obs = (as_models(names, _settings(options.set)), open_observations(Path(options.observations)))
     folds: Any = int(options.folds) if options.folds and options.folds.isdecimal() else options.folds
-    chosen = _pick(options, "holdout", "standard", "threshold", "by_year", "draws", "seed")
+    chosen = _pick(options, "holdout", "origins", "standard", "threshold", "by", "draws", "seed")
     with _cluster(options):
         table = ss.validate(obs, models, folds=folds, store=options.output, **chosen, **_manner(options))
-    print(table.to_json(orient="records", indent=1) if options.json else describe_scores(table))
+    if options.json:
+        print(table.to_json(orient="records", indent=1, date_format="iso"))
+    else:
+        print(as_csv(table).rstrip() if options.by == "case" else describe_scores(table))
 
 
 def _pick(options: Namespace, *names: str) -> dict[str, Any]:

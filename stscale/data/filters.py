@@ -35,14 +35,7 @@ class Filters(Settings):
     @pydantic.field_validator("years", mode="before")
     @classmethod
     def _check_years(cls, value: Any) -> Any:
-        if value is None:
-            return None
-        if isinstance(value, range) and value.step == 1 and len(value):
-            return value[0], value[-1]
-        text = ":".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-        if not re.fullmatch(r"\d{4}(:\d{4})?", text) or text[:4] > text[-4:]:
-            raise InputError(f"years {value!r} is not a first and a last year; write it as 2009:2013")
-        return int(text[:4]), int(text[-4:])
+        return None if value is None else first_and_last(value, "years")
 
     def by_date(self, rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
         """The rows within the years and the season."""
@@ -64,6 +57,16 @@ class Filters(Settings):
         possible = (times.transform("max") - times.transform("min")) / step + 1
         share = rows.groupby(["site", year])["ozone"].transform("size") / possible
         return ledger.drop(rows, share < self.completeness, f"in site-years under {self.completeness:.0%} complete")
+
+
+def first_and_last(value: Any, name: str) -> tuple[int, int]:
+    """Years, given as one, a pair, a range, or text such as 2009:2013."""
+    if isinstance(value, range) and value.step == 1 and len(value):
+        return value[0], value[-1]
+    text = ":".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    if not re.fullmatch(r"\d{4}(:\d{4})?", text) or text[:4] > text[-4:]:
+        raise InputError(f"{name} {value!r} is not a first and a last year; write it as 2009:2013")
+    return int(text[:4]), int(text[-4:])
 
 
 def _month_day(text: str) -> str:

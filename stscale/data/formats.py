@@ -9,7 +9,7 @@ import pandas as pd
 
 from stscale.data.ledger import Ledger
 from stscale.data.names import simplify
-from stscale.data.sites import LAT, LON, SITE, site_ids
+from stscale.data.sites import DATE, LAT, LON, SITE, site_ids
 from stscale.data.standards import COMPLETE, LEVELS
 from stscale.data.tables import Table
 from stscale.data.units import to_ppb
@@ -33,7 +33,7 @@ def read_rows(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
 
 def _plain(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
     text = table.select(
-        {"site": SITE, "date": ["date", "time", "datetime"], "ozone": ["ozone", "o3"]},
+        {"site": SITE, "date": DATE, "ozone": ["ozone", "o3"]},
         {"lon": LON, "lat": LAT, "units": ["units", "unit"], "monitor": ["poc"]},
     )
     ledger.rows_read += len(text)

@@ -14,9 +14,10 @@ from stscale.data.formats import read_rows
 from stscale.data.ledger import Ledger
 from stscale.data.merge import one_per_site_and_time
 from stscale.data.sites import locate, read_sites
-from stscale.data.sources import Source, sample
+from stscale.data.sources import Given, Source, sample
 from stscale.data.tables import open_tables
 from stscale.data.units import ppb_per
+from stscale.data.weather_files import with_weather
 from stscale.errors import InputError
 
 _MOST_CELLS = 2**30
@@ -24,7 +25,7 @@ _MOST_CELLS = 2**30
 
 def read_files(
     paths: Sequence[Path], sites: Path | None, units: str | None, filters: Filters, region: shapely.Geometry | None,
-    sources: Sequence[Source],
+    sources: Sequence[Source], weather: Sequence[Given], weather_sites: Path | None,
 ) -> xr.Dataset:  # fmt: skip
     """Read, filter and merge files of any known layout. The ledger of rows goes into the attributes."""
     if units is not None:
@@ -50,7 +51,10 @@ def read_files(
     }
     ledger.notes += [f"{which.sum():,} {remark}" for remark, which in remarks.items() if which.any()]
     obs = _tabulate(rows, places[places.index.isin(rows["site"].unique())], step)
-    return _with_covariates(obs, sources, ledger).assign_attrs(ledger.attributes())
+    obs = _with_covariates(obs, sources, ledger)
+    if weather:
+        obs = with_weather(obs, weather, read_sites(weather_sites) if weather_sites else None, ledger)
+    return obs.assign_attrs(ledger.attributes())
 
 
 def _with_covariates(obs: xr.Dataset, sources: Sequence[Source], ledger: Ledger) -> xr.Dataset:

@@ -12,11 +12,12 @@ from stscale.data.tables import BLANKS, Table, open_table, read_text
 from stscale.errors import InputError, some
 from stscale.spatial.sphere import cartesian
 
-SITE = ("site", "site id")
+SITE = ("site", "site id", "station", "station id")
+DATE = ("date", "time", "datetime")
 LON = ("lon", "longitude", "site longitude")
 LAT = ("lat", "latitude", "site latitude")
 _RESERVED = ("ozone", "time", "year", "draw", "quantile")
-_SAME_SITE_KM = 5.0
+SAME_SITE_KM = 5.0
 
 
 def site_ids(table: Table, text: pd.Series) -> pd.Series:
@@ -48,7 +49,7 @@ def read_ids(path: Path) -> list[str]:
     return cells[1:] if cells and simplify(cells[0]) in map(simplify, SITE) else cells
 
 
-def locate(rows: pd.DataFrame, listed: pd.DataFrame | None, ledger: Ledger) -> pd.DataFrame:
+def locate(rows: pd.DataFrame, listed: pd.DataFrame | None, ledger: Ledger, option: str = "--sites") -> pd.DataFrame:
     """The sites of `rows`, where the list of sites puts them or else where their latest row does."""
     located = rows[rows["lon"].notna() & rows["lat"].notna()].sort_values("time", kind="stable")
     places = located[["site", "lon", "lat"]].drop_duplicates(keep="last").set_index("site")
@@ -57,13 +58,13 @@ def locate(rows: pd.DataFrame, listed: pd.DataFrame | None, ledger: Ledger) -> p
     latest = places[~places.index.duplicated(keep="last")]
     sites = latest if listed is None else listed.combine_first(latest)[listed.columns]
     sites = sites.reindex(pd.Index(sorted(rows["site"].unique()), name="site"))
-    check_places(sites.index, sites[["lon", "lat"]].to_numpy(), "list it with site,lon,lat in the file of --sites")
+    check_places(sites.index, sites[["lon", "lat"]].to_numpy(), f"list it with site,lon,lat in the file of {option}")
 
     moved = np.linalg.norm(cartesian(places.to_numpy()) - cartesian(latest.loc[places.index].to_numpy()), axis=1)
-    if np.any(moved > _SAME_SITE_KM):
+    if np.any(moved > SAME_SITE_KM):
         raise InputError(
-            f"site {some(places.index[moved > _SAME_SITE_KM].unique())} is at places up to {moved.max():,.0f} km "
-            "apart; give each place its own id, or fix the position with --sites"
+            f"site {some(places.index[moved > SAME_SITE_KM].unique())} is at places up to {moved.max():,.0f} km "
+            f"apart; give each place its own id, or fix the position with {option}"
         )
     if np.any(moved > 0.001):
         count = places.index[moved > 0.001].nunique()

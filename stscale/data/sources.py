@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from stscale.data.names import matching, simplify
 from stscale.data.rasters import is_raster, open_raster, standardised
 from stscale.data.schema import check_places
-from stscale.data.sites import LAT, LON, SITE, site_ids
+from stscale.data.sites import DATE, LAT, LON, SITE, site_ids
 from stscale.data.tables import BLANKS, Table, open_table
 from stscale.errors import InputError, StscaleWarning, some
 from stscale.spatial.grids import Grid
@@ -24,7 +24,6 @@ from stscale.spatial.sphere import cartesian
 
 Given: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray
 
-_DATE = ("date", "time", "datetime")
 _MISSING_CODES = (-999, -9999)
 _TAKEN = ("ozone", "site", "year", "draw", "quantile")
 _DAYS_AT_ONCE = 64
@@ -69,6 +68,15 @@ class Source:
     @property
     def names(self) -> list[str]:
         return list(map(str, self.data.data_vars))
+
+    def centres(self) -> np.ndarray:
+        """The (lon, lat) rows of the cells that have a place."""
+        data = self.data
+        if self.crs:
+            centres = Grid(data["x"].values, data["y"].values, self.crs).lonlat().reshape(-1, 2)
+        else:
+            centres = np.column_stack([data["lon"].values.ravel(), data["lat"].values.ravel()])
+        return centres[np.isfinite(centres).all(axis=1)]
 
     def sample(self, name: str, ids: Sequence[str] | None, lonlat: np.ndarray, days: pd.DatetimeIndex) -> xr.Variable:
         """The value of each place's cell, over `site` or (`time`, `site`). NaN where the source has none."""
@@ -117,9 +125,12 @@ class Source:
 
 
 def open_sources(given: Given | Iterable[Given] | None) -> list[Source]:
+    return [Source.open(each) for each in as_list(given)]
+
+
+def as_list(given: Given | Iterable[Given] | None) -> list[Given]:
     """None, one or several."""
-    listed = [given] if isinstance(given, str | os.PathLike | xr.Dataset | xr.DataArray) else given or []
-    return [Source.open(each) for each in listed]
+    return [given] if isinstance(given, str | os.PathLike | xr.Dataset | xr.DataArray) else list(given or [])
 
 
 def sample(
@@ -154,10 +165,10 @@ def _by_day(data: xr.Dataset, label: str) -> xr.Dataset:
 def _from_table(table: Table) -> xr.Dataset:
     """Rows that give lon and lat are placed by them, whatever their ids."""
     keys = {"lon": LON, "lat": LAT} if table.find(*LON) or table.find(*LAT) else {"id": SITE}
-    taken = {simplify(name) for name in ("", *SITE, *LON, *LAT, *_DATE)}
+    taken = {simplify(name) for name in ("", *SITE, *LON, *LAT, *DATE)}
     others = {f" {name}": [name] for name in table.header if simplify(name) not in taken}
-    text = table.select(keys, {"date": _DATE, **others})
-    numeric = [name for name in others if _is_mostly_numbers(text[name])]
+    text = table.select(keys, {"date": DATE, **others})
+    numeric = [name for name in others if is_mostly_numbers(text[name])]
     values = pd.DataFrame({name[1:].replace("/", "_"): table.numbers(text[name].rename(name[1:])) for name in numeric})
     if values.empty:
         raise InputError(f"{table.name} has no column of numbers besides its places and dates; add the covariate")
@@ -188,7 +199,7 @@ def _from_table(table: Table) -> xr.Dataset:
     return data
 
 
-def _is_mostly_numbers(text: pd.Series) -> bool:
+def is_mostly_numbers(text: pd.Series) -> bool:
     """So that one bad cell is reported, and does not make its column pass for text."""
     counts = text.value_counts()
     counts = counts[~counts.index.str.lower().isin(BLANKS)]

@@ -54,6 +54,8 @@ def _write(plan: Plan, fit: Fit, label: str | None, output: Output) -> xr.Datase
     blank, path, token = plan.blank(fit), output.path, uuid.uuid4().hex
     layout = {name: (array.shape, array.data.chunksize) for name, array in blank.data_vars.items()}
     where = [xr.Dataset(coords=blank.coords), plan.targets.lonlat, plan.covariates, layout]
+    if plan.future:
+        where.append(plan.future.obs)
     if plan.areas:
         where += [array for matrix in vars(plan.areas.shares).values() for array in (matrix.data, matrix.indices)]
     if not output.claim("prediction", stores.digest_of(fit._digest, blank.attrs, *where), {}):

@@ -116,8 +116,9 @@ class _Work:
     def prepare(self, *results: Result, where: tuple[np.ndarray, xr.Dataset]) -> Locations:
         """Locations that know all the weights that the model will ask for, so that no task solves them again."""
         locations = Locations(*where, coherent=True)
+        request = replace(self.recipe.request, draws=1, adjusted=any(each.adjusted for each in self.annual))
         for result in results:
-            blocks = self.recipe.model.predict(opened(result), locations, replace(self.recipe.request, draws=1))
+            blocks = self.recipe.model.predict(opened(result), locations, request)
             _take(blocks, 2)  # a first day may have weights of its own
         locations.keep_only_weights()
         return locations
@@ -127,16 +128,16 @@ class _Work:
     ) -> tuple[dict[Annual, np.ndarray], dict[str, np.ndarray]]:
         """One season's reductions, and its daily draws."""
         year = opened(result)
-        days = np.empty((request.draws, year.sizes["time"] if self.daily else 0, *self.shape), np.float32)
+        length = year.sizes["time"] - request.skipped_days if self.daily else 0
+        days = np.empty((request.draws, length, *self.shape), np.float32)
         rows = np.full(math.prod(self.shape), -1, np.int32)
         rows[self.cells] = np.arange(len(self.cells))
 
         def keep(block: Block) -> None:
-            if self.daily:
-                as_fields(block.ozone, rows, block.days.start, days.reshape(*days.shape[:2], -1))
+            as_fields(block.ozone, rows, block.days.start, days.reshape(*days.shape[:2], -1))
 
         sources = {*self.annual, *(measure.source for measure in self.recipe.measures)}
-        reduced = reduce_season(self.recipe.model, year, locations, request, sources, keep)
+        reduced = reduce_season(self.recipe.model, year, locations, request, sources, keep if self.daily else None)
         return reduced, {f"{product.variable}_draws": days for product in self.daily}
 
     def years(self, *seasons: dict[Annual, np.ndarray]) -> dict[str, np.ndarray]:

@@ -52,6 +52,24 @@ def as_text(cells: pd.Series) -> pd.Series:
     return cells.map({cell: f"'{cell}" if re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell for cell in cells.unique()})
 
 
+def as_csv(table: pd.DataFrame) -> str:
+    """With its text kept text."""
+    texts = table.select_dtypes(["object", "string"]).dropna(axis=1)
+    return table.assign(**{str(name): as_text(cells) for name, cells in texts.items()}).to_csv(
+        index=False, lineterminator="\n"
+    )
+
+
+def write_tables(tables: dict[str, pd.DataFrame], folder: Output) -> None:
+    """A CSV file for each, or none if any is in the way."""
+    outputs = {Output(folder.path / f"{name}.csv", folder.overwrite): table for name, table in tables.items()}
+    for output in outputs:
+        output.check_file()
+    for output, table in outputs.items():
+        with output.replacing() as partial:
+            partial.write_text(as_csv(table), encoding="utf-8")
+
+
 def _to_netcdf(dataset: xr.Dataset, path: Path) -> None:
     encoding = {
         name: {"zlib": True, "complevel": 1, "chunksizes": array.data.chunksize}

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stscale.data import covariates, schema
+from stscale.data import covariates, schema, weather
 from stscale.data.seasons import calendar
 from stscale.engine import convergence, steps, stores
 from stscale.engine.running import compute, literal
 from stscale.engine.stores import Output, PathLike
-from stscale.errors import StscaleWarning, some, whole_number
+from stscale.errors import InputError, StscaleWarning, some, whole_number
 from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, year_step
 from stscale.models.catalogue import as_model
 
@@ -71,13 +71,18 @@ class Fit:
             f"{self.model.name} fitted to {int(obs['ozone'].count()):,} readings at {obs.sizes['site']:,} sites, "
             f"in {some(calendar(obs), 12)}"
         ]
-        used = self.model.needs(obs)
-        if unused := [name for name in covariates.stored(obs) if name not in used]:
-            lines.append(f"covariates: {some(used, 12) or 'none'} (not used: {some(unused)})")
-        elif used:
-            lines.append(f"covariates: {some(used, 12)}")
+        for kind, stored, used in (
+            ("covariates", covariates.stored(obs), self.model.needs(obs)),
+            ("weather", weather.stored(obs), self.model.weather_in(obs)),
+        ):
+            unused = [name for name in stored if name not in used]
+            if stored:
+                lines.append(f"{kind}: {some(used, 12) or 'none'}" + (f" (not used: {some(unused)})" if unused else ""))
         for name, fixed in self.posterior.coords.items():
-            if name not in self.posterior.dims:
+            if name == "validation_mse":
+                table = fixed.to_series().unstack().to_string(float_format="{:.2f}".format)
+                lines.append(f"Mean squared error at the sites set aside, in ppb squared\n{table}")
+            elif name not in self.posterior.dims:
                 lines.append(f"{name}: {some(np.atleast_1d(fixed), 12)} {fixed.attrs.get('units', '')}".strip())
         if len(self.summary):
             formats = dict.fromkeys(self.summary.columns, "{:.4g}".format)
@@ -137,6 +142,13 @@ def fit(
     if doubts := convergence.doubts(fitted.posterior, fitted.summary):
         warnings.warn(doubts, StscaleWarning, stacklevel=2)
     return fitted
+
+
+def fitted_data(fit: Fit) -> xr.Dataset:
+    """The observations of an argument that should be a fit."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"a fit is needed, not {type(fit).__name__}; make one with fit or open_fit")
+    return fit.observations
 
 
 def open_fit(path: PathLike) -> Fit:

@@ -10,7 +10,7 @@ from stscale.data import schema
 from stscale.data.filters import Filters
 from stscale.data.reading import read_files
 from stscale.data.regions import Region, as_geometry
-from stscale.data.sources import Given, open_sources
+from stscale.data.sources import Given, as_list, open_sources
 from stscale.engine import stores
 from stscale.engine.stores import Output, PathLike
 from stscale.errors import InputError
@@ -20,6 +20,8 @@ def read(
     files: PathLike | Iterable[PathLike],
     *,
     sites: PathLike | None = None,
+    weather: Given | Iterable[Given] | None = None,
+    weather_sites: PathLike | None = None,
     covariates: Given | Iterable[Given] | None = None,
     units: str | None = None,
     season: tuple[str, str] | str | None = None,
@@ -38,6 +40,8 @@ def read(
         files: plain tables, EPA "Download Daily Data" exports and AirData daily files, compressed or
             not; or one store of observations, which is opened as it is.
         sites: a table of `site,lon,lat` and any site covariates.
+        weather: long tables with a column for each variable, at stations or at the monitors; or rasters.
+        weather_sites: a table of the stations' `site,lon,lat`.
         covariates: rasters (files or xarray objects) or long tables, whose variables are sampled at the sites.
         units: "ppb", "ppm" or "ug/m3", for files that do not say. The default is ppb.
         season: first and last day to keep in each year, such as ("04-01", "09-30").
@@ -51,7 +55,7 @@ def read(
     if not paths:
         raise InputError("no files were given; check the names or the pattern")
     if any(path.is_dir() for path in paths):
-        options = (sites, covariates, units, season, years, region, completeness, store)
+        options = (sites, weather, weather_sites, covariates, units, season, years, region, completeness, store)
         if len(paths) > 1 or any(option is not None for option in options):
             raise InputError(f"{next(filter(Path.is_dir, paths))} is a directory; give the files themselves")
         return open_observations(paths[0])
@@ -60,8 +64,10 @@ def read(
     if output:
         output.check("observations")
     geometry = None if region is None else as_geometry(region)
-    listed = None if sites is None else Path(sites).expanduser()
-    obs = read_files(paths, listed, units, filters, geometry, open_sources(covariates))
+    if weather_sites is not None and not as_list(weather):
+        raise InputError("weather stations are given, and no weather; add --weather")
+    listed, stations = (None if each is None else Path(each).expanduser() for each in (sites, weather_sites))
+    obs = read_files(paths, listed, units, filters, geometry, open_sources(covariates), as_list(weather), stations)
     obs.attrs["settings"] = filters.model_dump_json()
     if output:
         save_observations(obs, output)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import dask.array
@@ -20,6 +20,7 @@ from stscale.engine.areas import Areas
 from stscale.engine.covariates import at_targets
 from stscale.engine.ensembles import Ensemble
 from stscale.engine.fitting import Fit
+from stscale.engine.future import Future
 from stscale.engine.recipes import Recipe
 from stscale.engine.running import task
 from stscale.engine.steps import shared
@@ -50,6 +51,7 @@ class Plan:
     areas: Areas | None
     tiling: Tiling | None
     ensemble: Ensemble | None
+    future: Future | None
 
     @classmethod
     def of(
@@ -57,6 +59,7 @@ class Plan:
         covariates: Given | Iterable[Given] | None, region: "Region | None", max_distance: float | None,
         draws: int | None, as_monitor: bool, keep_draws: bool, seed: int, block_size: int | None,
         population: Population | None = None, tile_size: int | None = None, summarised: bool = True,
+        future: Future | None = None,
     ) -> "Plan":  # fmt: skip
         """See `predict`. No fit is needed yet, so a study can be refused before its fit is run."""
         if not model.probabilistic and (draws is not None or as_monitor or keep_draws):
@@ -64,6 +67,12 @@ class Plan:
                 f"{model.name} has no draws or measurement error; leave those options out, or change model"
             )
         request = Request(draws_of(model, draws, 1 + summarised), whole_number("seed", seed, 0), as_monitor)
+        if future:
+            request = replace(request, skipped_days=len(future.season))
+        if not model.weather_in(obs) and (adjusted := [each.name for each in products if getattr(each, "adjusted", 0)]):
+            raise InputError(
+                f"{adjusted[0]} needs a fit that used weather; ingest it, and fit multiscale or hierarchical-ar"
+            )
         recipe = Recipe.of(model, request, products, calendar, keep_draws=keep_draws, summarised=summarised)
         tile_size, block_size = (
             size if size is None else whole_number(name, size, 1)
@@ -75,17 +84,18 @@ class Plan:
         if population is not None:
             areas = Areas.of(places, region, population)
             places = areas.masked(places)
-        days = pd.DatetimeIndex(recipe.time_axis)
+        days = future.season.append(future.days) if future else pd.DatetimeIndex(recipe.time_axis)
         known = at_targets(obs[list(model.needs(obs))], places, days, open_sources(covariates))
         tiling = Tiling(recipe, places, known, tile_size) if recipe.products and not keep_draws else None
         shares = areas.shares if areas else None
         ensemble = Ensemble(recipe, places, known, shares, block_size) if areas or keep_draws else None
-        return cls(recipe, places, known, areas, tiling, ensemble)
+        return cls(recipe, places, known, areas, tiling, ensemble, future)
 
     def years(self, fit: Fit, token: str) -> list[Delayed]:
         """What the tasks need of each year of the fit."""
         results = {year: fit._results[year_step(year)] for year in self.recipe.calendar}
-        return [task(f"year-{token}-{year}", partial(shared, result)) for year, result in results.items()]
+        prepare = partial(self.future.extend, seed=self.recipe.request.seed) if self.future else shared
+        return [task(f"year-{token}-{year}", partial(prepare, result)) for year, result in results.items()]
 
     def blank(self, fit: Fit) -> xr.Dataset:
         """The result's layout, with nothing in it. No chunk has two writers."""

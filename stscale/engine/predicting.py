@@ -7,10 +7,11 @@ import xarray as xr
 from stscale.data.filters import Filters
 from stscale.data.population import Population
 from stscale.data.regions import Region
-from stscale.data.seasons import calendar
+from stscale.data.seasons import calendar, reporting
 from stscale.data.sources import Given
 from stscale.engine.delivery import save
-from stscale.engine.fitting import Fit
+from stscale.engine.fitting import Fit, fitted_data
+from stscale.engine.future import Future
 from stscale.engine.lazy import as_lazy
 from stscale.engine.plans import Plan
 from stscale.engine.stores import Output, PathLike
@@ -66,7 +67,7 @@ def predict(
         overwrite: replace what is at `store`.
         progress: show progress on standard error, when writing to `store`.
     """
-    obs = _fitted(fit)
+    obs = fitted_data(fit)
     plan = Plan.of(
         fit.model, obs, calendar(obs), targets, as_products(products), covariates=covariates, region=region,
         population=population, max_distance=max_distance, draws=draws, as_monitor=as_monitor, keep_draws=keep_draws,
@@ -95,7 +96,7 @@ def simulate(
 
     `years` is the first and last year to simulate, by default all. The other arguments are those of `predict`.
     """
-    obs = _fitted(fit)
+    obs = fitted_data(fit)
     seasons, (first, last) = calendar(obs), Filters(years=years).years or (0, 9999)
     if not (chosen := {year: days for year, days in seasons.items() if first <= year <= last}):
         raise InputError(f"the fit has no season in {first}:{last}; choose among {some(seasons, 12)}")
@@ -107,7 +108,35 @@ def simulate(
     return as_lazy(plan, fit) if store is None else save(plan, fit, Output.of(store, overwrite), progress)
 
 
-def _fitted(fit: Fit) -> xr.Dataset:
-    if not isinstance(fit, Fit):
-        raise InputError(f"a fit is needed, not {type(fit).__name__}; make one with fit or open_fit")
-    return fit.observations
+def forecast(
+    fit: Fit,
+    targets: Places | None = None,
+    *,
+    ahead: int = 1,
+    weather: Given | Iterable[Given] | None = None,
+    covariates: Given | Iterable[Given] | None = None,
+    region: "Region | None" = None,
+    max_distance: float | None = None,
+    draws: int | None = None,
+    as_monitor: bool = False,
+    keep_draws: bool = False,
+    seed: int = 0,
+    block_size: int | None = None,
+    store: PathLike | Output | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """The product `series` on the days after the last reading, at `targets` or else at the last season's monitors.
+
+    `ahead` is how many days. `weather` is a forecast of the fit's weather: tables by station or by lon and lat, or
+    rasters. Where there is none, the weather is as uncertain as on any day. The other arguments are those of `predict`.
+    """
+    obs = fitted_data(fit)
+    future, year = Future.of(fit.model, obs, ahead, weather), max(calendar(obs))
+    places = obs.isel(site=reporting(obs, [year])) if targets is None else targets
+    plan = Plan.of(
+        fit.model, obs, {year: future.days}, places, as_products("series"), covariates=covariates, region=region,
+        max_distance=max_distance, draws=draws, as_monitor=as_monitor, keep_draws=keep_draws, seed=seed,
+        block_size=block_size, future=future,
+    )  # fmt: skip
+    return as_lazy(plan, fit) if store is None else save(plan, fit, Output.of(store, overwrite), progress)

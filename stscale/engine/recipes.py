@@ -1,7 +1,7 @@
 """What a prediction holds, and how a season's blocks of draws are reduced for it."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +49,7 @@ class Recipe:
         keep_draws: bool, summarised: bool,
     ) -> "Recipe":  # fmt: skip
         """A recipe, if the model and the seasons allow every product."""
+        products = tuple(product.given(calendar) for product in products)
         for product in products:
             if model.statistic and getattr(product, "statistic", None) != model.statistic:
                 raise InputError(
@@ -116,16 +117,26 @@ class Recipe:
 
 def reduce_season(
     model: Model, year: xr.Dataset, locations: Locations, request: Request, products: Iterable[Annual],
-    each_block: Callable[[Block], None],
+    each_block: Callable[[Block], None] | None,
 ) -> dict[Annual, np.ndarray]:  # fmt: skip
-    """Each product's reduction (target, draw) of one season. `each_block` sees the daily draws first."""
+    """Each product's reduction (target, draw) of one season. `each_block` sees the unadjusted daily draws first."""
     size = len(locations), request.draws
     reductions: dict[Annual, Reduction] = {
         product: Given(*size) if model.statistic else product.reduction(*size) for product in products
     }
-    for block in model.predict(year, locations, request):
-        if not model.statistic:
-            each_block(block)
-        for reduction in reductions.values():
-            reduction.add(block.targets, block.ozone)
+    for adjusted in sorted({product.adjusted for product in reductions} | ({False} if each_block else set())):
+        for block in _wanted(model.predict(year, locations, replace(request, adjusted=adjusted)), request.skipped_days):
+            if each_block and not adjusted and not model.statistic:
+                each_block(block)
+            for product, reduction in reductions.items():
+                if product.adjusted == adjusted:
+                    reduction.add(block.targets, block.ozone)
     return {product: reduction.result() for product, reduction in reductions.items()}
+
+
+def _wanted(blocks: Iterator[Block], skipped: int) -> Iterator[Block]:
+    for targets, days, ozone in blocks:
+        if days.stop > skipped:
+            first = max(days.start, skipped)
+            kept = np.ascontiguousarray(ozone[:, first - days.start :])
+            yield Block(targets, slice(first - skipped, days.stop - skipped), kept)

@@ -1,65 +1,106 @@
-"""From each fold's scored seasons to the table of scores."""
+"""From predictive draws to cases, a row for each value that is scored, and from cases to the table of scores."""
 
-from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from stscale.products.ozone import DesignValue
-from stscale.products.scores import SCORES, probability_scores, scores, tally
+from stscale.data import schema
+from stscale.data.standards import COMPLETE
+from stscale.engine.recipes import reduce_season
+from stscale.models.base import Block, Model, Request
+from stscale.products.ozone import DesignValue, FourthHighest
+from stscale.products.scores import CASE, SCORES, case_scores, probability_scores, scores
+from stscale.spatial.locations import Locations
 
-COLUMNS = ["model", "quantity", "year", *SCORES, "rmdse", "brier", "reliability"]
-_QUANTITIES = ("daily", "fourth-highest", "design-value", "nonattainment")
+By: TypeAlias = Literal["year", "site", "week", "case"]
+
+_ANNUAL = ("fourth-highest", "design-value")
 
 
 class Scored(NamedTuple):
     """One season at one fold's sites."""
 
-    daily: np.ndarray
-    """The tally of the daily values."""
+    readings: pd.DataFrame
+    """Their cases."""
+    sites: np.ndarray
     predicted: np.ndarray
     """(site, draw) fourth-highest values, over the days that the site reported"""
     observed: np.ndarray
     """(site) fourth-highest readings, NaN for a site that reported too few days"""
 
 
-def score_table(results: dict[tuple[str, int, int], Scored], rule: DesignValue, by_year: bool) -> pd.DataFrame:
-    """`results` are by model, fold and year."""
-    cases: dict[tuple[str, str, int], list[Any]] = defaultdict(list)
+def score_season(model: Model, request: Request, obs: xr.Dataset, year: xr.Dataset) -> Scored:
+    """Predict what the monitors of `obs` read, from a season's result."""
+    fourth, times, sites = FourthHighest(), year.indexes["time"][request.skipped_days :], obs["site"].values
+    readings = np.ascontiguousarray(obs["ozone"].reindex(time=times).values.T, np.float32)
+    values = np.full((len(CASE), *readings.shape), np.nan, np.float32)
+
+    def score(block: Block) -> None:
+        values[:, block.targets, block.days] = case_scores(block.ozone, readings[block.targets, block.days])
+        block.ozone[np.isnan(readings[block.targets, block.days])] = np.nan
+
+    locations = Locations(schema.lonlat(obs), obs[list(model.needs(obs))])
+    predicted = reduce_season(model, year, locations, request, [fourth], score)[fourth]
+    observed = fourth.reduction(len(sites), 1)
+    observed.add(slice(None), readings[:, :, None])
+    complete = np.isfinite(readings).mean(axis=1) >= COMPLETE
+    site, time = np.nonzero(np.isfinite(values[:2]).all(axis=0))
+    cases = as_cases(values[:, site, time], quantity="daily", site=sites[site], time=times[time], year=times.year[time])
+    return Scored(cases, sites, predicted, np.where(complete, observed.result()[:, 0], np.nan))
+
+
+def as_cases(values: np.ndarray, **labels: Any) -> pd.DataFrame:
+    """`values` are from `case_scores`."""
+    return pd.DataFrame(labels | dict(zip(CASE, values, strict=True)))
+
+
+def all_cases(results: dict[tuple[str, int, int], Scored], rule: DesignValue) -> pd.DataFrame:
+    """`results` are by model, fold and year. Design values get their probability of `nonattainment`."""
+    parts = []
     for (model, fold, year), scored in results.items():
-        when = year if by_year else 0
-        cases[model, "daily", when].append(scored.daily)
-        cases[model, "fourth-highest", when].append(scored[1:])
-        three = {
-            each: results[model, fold, each] for each in range(year - 2, year + 1) if (model, fold, each) in results
-        }
-        if len(three) == 3:
-            both = [rule.combine({each: season[part] for each, season in three.items()}, year) for part in (1, 2)]
-            for quantity in _QUANTITIES[2:]:
-                cases[model, quantity, when].append(both)
-    models = list(dict.fromkeys(model for model, _, _ in results))
-    rows = [
-        {"model": model, "quantity": quantity, "year": year, "reliability": None} | found
-        for model, quantity, year in sorted(
-            cases, key=lambda key: (models.index(key[0]), _QUANTITIES.index(key[1]), key[2])
-        )
-        if (found := _scores(quantity, cases[model, quantity, year], rule))
-    ]
-    table = pd.DataFrame(rows, columns=COLUMNS).astype({"rmdse": float, "brier": float})
-    return table if by_year else table.drop(columns="year")
+        parts.append(scored.readings.assign(model=model))
+        annual = {_ANNUAL[0]: (scored.predicted, scored.observed)}
+        if all((model, fold, each) in results for each in (year - 2, year - 1)):
+            three = {each: results[model, fold, each] for each in range(year - 2, year + 1)}
+            annual[_ANNUAL[1]] = (
+                rule.combine({each: season.predicted for each, season in three.items()}, year),
+                rule.combine({each: season.observed for each, season in three.items()}, year),
+            )
+        for quantity, (predicted, observed) in annual.items():
+            cases = as_cases(
+                case_scores(predicted, observed), model=model, quantity=quantity, site=scored.sites, year=year
+            )
+            if quantity == _ANNUAL[1]:
+                cases["nonattainment"] = rule.happens("nonattainment", predicted).mean(axis=1)
+            parts.append(cases.dropna(subset=list(CASE[:2])))
+    return tidy(parts)
 
 
-def _scores(quantity: str, cases: list[Any], rule: DesignValue) -> dict[str, Any]:
-    """Nothing if there is no case to score."""
-    if quantity == "daily":
-        total = np.sum(cases, axis=0)
-        return scores(total) if total[0] else {}
-    predicted, observed = map(np.concatenate, zip(*cases, strict=True))
-    known = np.isfinite(observed) & np.isfinite(predicted[:, 0])
-    predicted, observed = predicted[known], observed[known]
-    if not known.any():
-        return {}
-    if quantity == "nonattainment":
-        return probability_scores(rule.happens(quantity, predicted).mean(axis=1), rule.happens(quantity, observed))
-    return scores(tally(predicted, observed)) | {"rmdse": np.median((predicted.mean(axis=1) - observed) ** 2) ** 0.5}
+def tidy(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Cases as one table, with the same columns whatever they hold."""
+    cases = pd.concat(parts, ignore_index=True)
+    return cases.reindex(columns=["model", "quantity", "site", "year", "time", *CASE, "nonattainment"])
+
+
+def score_table(cases: pd.DataFrame, rule: DesignValue, by: By | None) -> pd.DataFrame:
+    """A row for each model and quantity, and for each value of `by`."""
+    if by == "case":
+        return cases
+    if by == "week":
+        cases = cases.assign(week=cases["time"].dt.to_period("W").dt.start_time)
+    keys, rows = ["model", "quantity", *([by] if by else [])], []
+    for key, group in cases.groupby(keys):
+        labels = dict(zip(keys, key, strict=True)) | {"reliability": None}
+        middle = ((group["mean"] - group["observed"]) ** 2).median() ** 0.5 if key[1] in _ANNUAL else np.nan
+        rows.append(labels | scores(group[list(CASE)].to_numpy(float).T) | {"rmdse": middle})
+        if key[1] == _ANNUAL[1]:
+            happened = rule.happens("nonattainment", group["observed"].to_numpy(np.float32))
+            found = probability_scores(group["nonattainment"].to_numpy(), happened)
+            rows.append(labels | {"quantity": "nonattainment"} | found)
+    table = pd.DataFrame(rows, columns=[*keys, *SCORES, "rmdse", "brier", "reliability"])
+    short = [each for each in cases["quantity"].unique() if each not in _ANNUAL]
+    places = {name: place for place, name in enumerate([*cases["model"].unique(), *short, *_ANNUAL, "nonattainment"])}
+    table = table.sort_values(keys[:2], key=lambda column: column.map(places), kind="stable", ignore_index=True)
+    return table.astype({"rmdse": float, "brier": float})

@@ -89,7 +89,7 @@ def predict_tile(recipe: Recipe, lonlat: np.ndarray, covariates: xr.Dataset, *re
                 out[name][..., times, cells[block.targets]] = values.swapaxes(-1, -2)
 
     for year, result in zip(recipe.calendar, results, strict=True):
-        each_block = partial(summarise_days, recipe.days_of(year).start)
+        each_block = partial(summarise_days, recipe.days_of(year).start) if daily else None
         reduced = reduce_season(recipe.model, opened(result), locations, recipe.request, seasons, each_block)
         for product, so_far in seasons.items():
             so_far[year] = reduced[product]

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Literal, cast
+from typing import Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,21 +16,18 @@ from dask.delayed import Delayed
 from stscale.data import schema
 from stscale.data.seasons import calendar
 from stscale.data.sites import read_ids
-from stscale.data.standards import COMPLETE
 from stscale.engine import steps, stores
+from stscale.engine.hindcasts import choose_origins, hindcasts
 from stscale.engine.plans import draws_of
-from stscale.engine.recipes import reduce_season
 from stscale.engine.running import compute, literal, task
-from stscale.engine.scoring import COLUMNS, Scored, score_table
+from stscale.engine.scoring import By, Scored, all_cases, score_season, score_table, tidy
 from stscale.engine.stores import Output, PathLike
 from stscale.errors import InputError, some, whole_number
 from stscale.kernels.random import generator
-from stscale.models.base import Block, Model, Request, year_step
+from stscale.models.base import FLAGS, POSTERIOR, Model, Request, year_step
 from stscale.models.catalogue import as_model, labelled
 from stscale.products.catalogue import as_products
-from stscale.products.ozone import DesignValue, FourthHighest
-from stscale.products.scores import SCORES, tally
-from stscale.spatial.locations import Locations
+from stscale.products.ozone import DesignValue
 
 
 def validate(
@@ -39,9 +36,10 @@ def validate(
     *,
     holdout: PathLike | Iterable[str] | None = None,
     folds: int | Literal["loo"] | None = None,
+    origins: int | None = None,
     standard: str | int | None = None,
     threshold: float | None = None,
-    by_year: bool = False,
+    by: By | None = None,
     draws: int | None = None,
     seed: int = 0,
     store: PathLike | Output | None = None,
@@ -63,64 +61,63 @@ def validate(
         models: models, or their names.
         holdout: the ids of the sites to hold out, or a file of them.
         folds: instead, hold out every site once: in this many random groups, or "loo" for one at a time.
+        origins: instead, score next-day forecasts from this many days, beside "same-as-today". Each comes from a fit
+            to that season so far and the season before.
         standard, threshold: what `nonattainment` is judged against, as in `DesignValue`. By default, 2015.
-        by_year: give each `year` its own rows.
+        by: give each "year", "site" or "week" its own rows. With "case" a row is one value that was `observed`, with
+            its predictive `mean`, `sd`, 95% interval (`low`, `high`), `crps` and probability integral transform `pit`.
         draws: how many predictive draws, 200 by default.
         seed: for the folds, the fits and the draws.
-        store: a path ending in .zarr, to save the scores in.
+        store: a path ending in .zarr, to save the scores and the cases in.
         overwrite: replace scores that are in `store`.
         progress: show progress on standard error.
     """
-    obs, seed = schema.checked(obs).dropna("time", how="all", subset=["ozone"]), whole_number("seed", seed, 0)
+    obs, seed = schema.checked(obs), whole_number("seed", seed, 0)
+    if by not in (None, *get_args(By)):
+        raise InputError(f"scores cannot be by {by!r}; choose from {', '.join(get_args(By))}")
     chosen = labelled([as_model(model) for model in ([models] if isinstance(models, Model | str) else models)])
-    requests = {label: Request(draws_of(model, draws), seed, as_monitor=True) for label, model in chosen.items()}
-    groups = split_sites(obs, holdout, folds, seed)
+    asked = {label: (model, Request(draws_of(model, draws), seed, as_monitor=True)) for label, model in chosen.items()}
+    groups = splits(obs, holdout, folds, origins, seed)
     rule = cast(DesignValue, as_products(DesignValue.name, standard=standard, threshold=threshold)[0])
     for model in chosen.values():
-        model.needs(obs)
+        model.needs(obs), model.weather_in(obs)
     settings = {label: model.model_dump() for label, model in chosen.items()}
-    digest = stores.digest_of(
-        obs, settings, [group.tolist() for group in groups], rule.model_dump(), by_year, draws, seed
-    )
+    digest = stores.digest_of(obs, settings, [group.tolist() for group in groups], rule.model_dump(), draws, seed)
     output = None if store is None else Output.of(store, overwrite)
     if output and output.check("validation", digest) == "finished":
-        table = stores.open_group(output.path).to_dataframe().reset_index(drop=True)
-        table = table[[name for name in COLUMNS if name in table]]
-        return table.assign(reliability=table["reliability"].map(json.loads))
+        return score_table(_stored_cases(output.path), rule, by)
 
-    token = uuid.uuid4().hex
-    whole, scoring = literal(f"observations-{token}", obs), {}
-    fitting: list[Delayed] = []
-    for fold, held in enumerate(groups):
-        training, name = _without(held, obs), f"{token}-{fold}"
-        shown = task(f"training-{name}", partial(_without, held), whole)
-        if lost := calendar(obs).keys() - calendar(training).keys():
-            raise InputError(
-                f"only held-out sites have readings in {some(sorted(lost))}; hold out others, or drop the year"
-            )
-        for label, model in chosen.items():
-            tasks = steps.in_memory(model.steps(training, seed), shown, f"{name}-{label}")
-            fitting += tasks.values()
-            for year in calendar(training):
-                score = partial(_score_season, model, requests[label], held)
-                scoring[label, fold, year] = task(f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)])
-    results = compute(list(scoring.values()), "Validating" if progress else None, watch=fitting)
-    table = score_table(dict(zip(scoring, results, strict=True)), rule, by_year)
+    token, label = uuid.uuid4().hex, "Validating" if progress else None
+    whole = literal(f"observations-{token}", obs)
+    if origins is None:
+        scoring, fitting = _held_out(asked, obs, whole, groups, token)
+        cases = all_cases(dict(zip(scoring, compute(list(scoring.values()), label, watch=fitting), strict=True)), rule)
+    else:
+        cases = tidy(compute(hindcasts(asked, whole, pd.DatetimeIndex(groups[0]), token), label))
     if output:
-        about = {"settings": json.dumps(settings), "seed": seed, "folds": len(groups), **rule.events()}
-        output.claim("validation", digest, about)
-        flat = table.assign(reliability=table["reliability"].map(json.dumps))
-        stores.write(xr.Dataset({name: ("row", column.to_numpy()) for name, column in flat.items()}), output.path)
+        output.claim("validation", digest, {"settings": json.dumps(settings), "seed": seed, **rule.events()})
+        table = score_table(cases, rule, None)
+        table = table.assign(reliability=table["reliability"].map(json.dumps))
+        columns = {name: ("row", column.to_numpy()) for name, column in table.items()}
+        columns |= {f"case_{name}": ("case", column.to_numpy()) for name, column in cases.items()}
+        stores.write(xr.Dataset(columns), output.path)
         stores.finish(output.path, consolidate=True)
-    return table
+    return score_table(cases, rule, by)
+
+
+def splits(
+    obs: xr.Dataset, holdout: PathLike | Iterable[str] | None, folds: int | str | None, origins: int | None, seed: int
+) -> list[np.ndarray]:
+    """The positions of the sites that each fold holds out, or else one array of the origins."""
+    if sum(each is not None for each in (holdout, folds, origins)) != 1:
+        raise InputError("validation needs sites to hold out; give either a holdout or a number of folds, or origins")
+    return split_sites(obs, holdout, folds, seed) if origins is None else [choose_origins(obs, origins).to_numpy()]
 
 
 def split_sites(
     obs: xr.Dataset, holdout: PathLike | Iterable[str] | None, folds: int | str | None, seed: int
 ) -> list[np.ndarray]:
     """The positions of the sites that each fold holds out."""
-    if (holdout is None) == (folds is None):
-        raise InputError("validation needs sites to hold out; give either a holdout or a number of folds")
     sites = obs.indexes["site"]
     if holdout is not None:
         ids = pd.Index(read_ids(Path(holdout)) if isinstance(holdout, str | os.PathLike) else list(map(str, holdout)))
@@ -136,21 +133,35 @@ def split_sites(
     return [np.sort(group) for group in np.array_split(shuffled, count)]
 
 
+def _held_out(
+    models: dict[str, tuple[Model, Request]], obs: xr.Dataset, whole: Delayed, groups: list[np.ndarray], token: str
+) -> tuple[dict[tuple[str, int, int], Delayed], list[Delayed]]:
+    """The tasks that score each model, fold and year; and those of the fits."""
+    scoring, fitting = {}, []
+    for fold, held in enumerate(groups):
+        training, name = _without(held, obs), f"{token}-{fold}"
+        shown = task(f"training-{name}", partial(_without, held), whole)
+        if lost := calendar(obs).keys() - calendar(training).keys():
+            raise InputError(
+                f"only held-out sites have readings in {some(sorted(lost))}; hold out others, or drop the year"
+            )
+        for label, (model, request) in models.items():
+            tasks = steps.in_memory(model.steps(training, request.seed), shown, f"{name}-{label}")
+            fitting += [each for step, each in tasks.items() if step not in (POSTERIOR, FLAGS)]
+            for year in calendar(training):
+                score = partial(_score, model, request, held)
+                scoring[label, fold, year] = task(f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)])
+    return scoring, fitting
+
+
 def _without(held: np.ndarray, obs: xr.Dataset) -> xr.Dataset:
     return obs.drop_isel(site=held)
 
 
-def _score_season(model: Model, request: Request, held: np.ndarray, obs: xr.Dataset, year: xr.Dataset) -> Scored:
-    hidden, fourth, daily = obs.isel(site=held), FourthHighest(), np.zeros(len(SCORES))
-    readings = np.ascontiguousarray(hidden["ozone"].reindex(time=year["time"].values).values.T, np.float32)
+def _score(model: Model, request: Request, held: np.ndarray, obs: xr.Dataset, year: xr.Dataset) -> Scored:
+    return score_season(model, request, obs.isel(site=held), year)
 
-    def score(block: Block) -> None:
-        daily[:] += tally(block.ozone, readings[block.targets, block.days])
-        block.ozone[np.isnan(readings[block.targets, block.days])] = np.nan
 
-    locations = Locations(schema.lonlat(hidden), hidden[list(model.needs(hidden))])
-    predicted = reduce_season(model, year, locations, request, [fourth], score)[fourth]
-    observed = fourth.reduction(len(held), 1)
-    observed.add(slice(None), readings[:, :, None])
-    complete = np.isfinite(readings).mean(axis=1) >= COMPLETE
-    return Scored(daily, predicted, np.where(complete, observed.result()[:, 0], np.nan))
+def _stored_cases(path: Path) -> pd.DataFrame:
+    stored = stores.open_group(path).drop_dims("row")
+    return tidy([pd.DataFrame({str(name).removeprefix("case_"): array.values for name, array in stored.items()})])

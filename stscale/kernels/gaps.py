@@ -9,7 +9,7 @@ from stscale.kernels import inlined, kernel
 def redraw_gaps(
     gaps: np.ndarray,
     vectors: np.ndarray,
-    pulls: np.ndarray,
+    precisions: np.ndarray,
     variances: np.ndarray,
     rho: float,
     noise_sd: float,
@@ -27,21 +27,24 @@ def redraw_gaps(
 
     Basis 0 holds `innovations[0]`, the first day's departure from its mean. Basis 1 holds all else.
     gaps: (gap, 3) site, first day, and the day after the last, in the order of `missing`.
-    vectors: (basis, site, mode). pulls: the same shape; times an innovation, they give how far the site
-    lies from what the other sites predict. variances: (basis, site) about that prediction, 0 at a twin.
+    vectors: (basis, site, mode). precisions: (basis, mode) of the innovations. variances: (basis, site) of a
+    site's innovation given the other sites', 0 at a twin.
     normals: (missing, 3). states, innovations, z: (day, mode). missing: the imputed readings.
     Updates `innovations`, `z`, `missing` and `states[0]`. Later states are left stale.
     """
     days = len(z)
-    change, done = np.empty(days), 0
+    change, done, pulls = np.empty(days), 0, np.empty((2, 1, z.shape[1]))
     for gap in range(len(gaps)):
         site, start, stop, slot = gaps[gap, 0], gaps[gap, 1], gaps[gap, 2], done - gaps[gap, 1]
         done += stop - start
+        for basis in range(min(start, 1), 2):
+            for i in range(z.shape[1]):
+                pulls[basis, 0, i] = vectors[basis, site, i] * precisions[basis, i] * variances[basis, site]
         end, miss, spread = min(stop + 1, days), 0.0, 0.0
         for day in range(start, end):
             basis = min(day, 1)
             normal = normals[slot + day, 0] if day < stop else normals[slot + start, 2]
-            change[day] = np.sqrt(variances[basis, site]) * normal - _dot(innovations, day, pulls, basis, site)
+            change[day] = np.sqrt(variances[basis, site]) * normal - _dot(innovations, day, pulls, basis, 0)
             miss, spread = rho * miss + change[day], rho * rho * spread + variances[basis, site]
         correction = miss / spread if stop < days and spread > 0 else 0.0
         for day in range(end - 1, start - 1, -1):

@@ -1,11 +1,12 @@
 """What every model offers the engine: steps that fit it, and draws from what those steps left."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stscale.settings import Settings
@@ -33,6 +34,15 @@ class Step:
     needs: tuple[str, ...] = (OBSERVATIONS,)
 
 
+def run_steps(steps: Iterable[Step], results: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """`results`, with those of the steps that it lacks: a whole small fit within one task."""
+    results = dict(results)
+    for step in steps:
+        if step.name not in results:
+            results[step.name] = step.function(*(results[need] for need in step.needs))
+    return results
+
+
 @dataclass(frozen=True)
 class Request:
     """Which draws are wanted."""
@@ -41,6 +51,10 @@ class Request:
     seed: int
     as_monitor: bool = False
     first_draw: int = 0
+    adjusted: bool = False
+    """Take out the effect of the weather's anomalies."""
+    skipped_days: int = 0
+    """In a forecast, the days of the season that were fitted. A model yields them, and the engine drops them."""
 
     def among(self, stored: int) -> np.ndarray:
         """The stored draw that each of these builds on. Draws beyond those stored reuse them."""
@@ -78,6 +92,18 @@ class Model(Settings, ABC):
     def needs(self, obs: xr.Dataset) -> tuple[str, ...]:
         """The covariates of `obs` that it uses, and so must have at its targets too."""
         return ()
+
+    def weather_in(self, obs: xr.Dataset) -> tuple[str, ...]:
+        """The weather variables of `obs` that it uses. With any, it can give adjusted draws."""
+        return ()
+
+    def extend(self, year: xr.Dataset, obs: xr.Dataset, days: pd.DatetimeIndex, seed: int) -> xr.Dataset:
+        """A season's result with further `days`, for `predict` to run on into. `obs` has any weather forecast."""
+        raise NotImplementedError
+
+    @property
+    def forecasts(self) -> bool:
+        return type(self).extend is not Model.extend
 
     @abstractmethod
     def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:

@@ -1,9 +1,10 @@
 """The parts from which a model builds blocks of draws, shaped (target, day, draw)."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from stscale.kernels.random import fill_normals, stream
@@ -97,7 +98,7 @@ class Noise:
         return block.ozone[:, 0]
 
 
-def split_draws(name: str, draws: np.ndarray) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+def split_draws(name: str, draws: np.ndarray, over: str = "site") -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
     """Store draws (site, day, draw) of a field for `KrigedField`: their mean, and departures from it.
 
     A departure takes one byte, in steps of 1/127 of that site and day's largest. Rounding adds less than
@@ -110,8 +111,19 @@ def split_draws(name: str, draws: np.ndarray) -> dict[str, tuple[tuple[str, ...]
         centred = values - mean[site, :, None]
         step[site] = np.maximum(np.abs(centred).max(axis=1) / 127, np.finfo(np.float32).tiny)
         departure[site] = np.rint(centred / step[site, :, None])
-    dims = ("site", f"{name}_day", "draw")
+    dims = (over, f"{name}_day", "draw")
     return {f"{name}_mean": (dims[:2], mean), f"{name}_step": (dims[:2], step), f"{name}_departure": (dims, departure)}
+
+
+def extended(year: xr.Dataset, days: pd.DatetimeIndex, further: Mapping[str, tuple]) -> xr.Dataset:
+    """A season's result, with `days` and some variables' `further` values joined to it along their days."""
+    joined = {}
+    for name, (dims, values) in further.items():
+        along = next((dim for dim in dims if dim.endswith(("_day", "time", "missing"))), None)
+        if along:
+            joined[name] = xr.Variable.concat([year[name].variable, xr.Variable(dims, values)], along)
+    times = year.indexes["time"].append(days)
+    return year.drop_vars([*joined, "time"]).assign(joined).assign_coords(time=times).drop_encoding()
 
 
 class KrigedField:
@@ -122,16 +134,11 @@ class KrigedField:
     """
 
     def __init__(
-        self,
-        year: xr.Dataset,
-        name: str,
-        covariance: Covariance,
-        locations: Locations,
-        request: Request,
-        first_day: int,
-    ) -> None:
+        self, year: xr.Dataset, name: str, covariance: Covariance, locations: Locations, request: Request,
+        first_day: int, position: np.ndarray | None = None,
+    ) -> None:  # fmt: skip
         """`year` has `position` and the variables of `split_draws`, whose first day is the season's `first_day`."""
-        self.field = Field(year["position"].values, covariance)
+        self.field = Field(year["position"].values if position is None else position, covariance)
         exact = locations.kriging(self.field)
         self.sd = exact.sd
         """(target) the SD that kriging leaves"""

@@ -1,6 +1,5 @@
 """Models by the names that the command line, study files and stores use."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -47,10 +46,15 @@ def labelled(models: list[Model]) -> dict[str, Model]:
     if not models:
         raise InputError("no model was given; name at least one")
     models = list(dict.fromkeys(models))
-    kinds = Counter(model.name for model in models)
 
     def label(model: Model) -> str:
-        changed = ", ".join(f"{key}={value}" for key, value in model.model_dump(exclude_defaults=True).items())
-        return f"{model.name}({changed})" if kinds[model.name] > 1 and changed else model.name
+        kin = [other.model_dump() for other in models if other.name == model.name]
+        settings = model.model_dump(exclude_defaults=True)
+        changed = ", ".join(
+            f"{key}={','.join(map(str, value)) or 'none' if isinstance(value, tuple) else value}"
+            for key, value in settings.items()
+            if any(other[key] != value for other in kin)
+        )
+        return f"{model.name}({changed})" if changed else model.name
 
     return {label(model): model for model in models}

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -29,6 +29,10 @@ class Product(Settings, ABC):
         """The stem of its variables' names."""
         return self.name.replace("-", "_")
 
+    def given(self, calendar: Calendar) -> Self:
+        """With the settings filled in whose defaults depend on the seasons."""
+        return self
+
     @abstractmethod
     def attributes(self) -> dict[str, Any]:
         """`long_name` and `units`."""
@@ -37,8 +41,13 @@ class Product(Settings, ABC):
 class Annual(Product, ABC):
     """A product with one value for each year, computed within each draw."""
 
-    statistic: ClassVar[str | None] = None
-    """The name of what `reduction` gives, if a model of that statistic alone can stand in for it."""
+    adjusted: ClassVar[bool] = False
+    """Whether it reduces draws from which the weather's effect has been taken out."""
+
+    @property
+    def statistic(self) -> str | None:
+        """The name of what `reduction` gives, if a model of that statistic alone can stand in for it."""
+        return None
 
     @abstractmethod
     def reduction(self, targets: int, draws: int) -> Reduction:

@@ -7,10 +7,20 @@ from stscale.errors import InputError
 from stscale.products.base import Product
 from stscale.products.exposure import Exposure
 from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
+from stscale.products.trends import AdjustedChange, AdjustedMean, Change
 
-PRODUCTS: dict[str, Any] = {
-    product.name: product for product in (Series, FourthHighest, DesignValue, SeasonMean, ExceedanceDays, Exposure)
-}
+_KINDS = (
+    Series,
+    FourthHighest,
+    DesignValue,
+    SeasonMean,
+    ExceedanceDays,
+    AdjustedMean,
+    Change,
+    AdjustedChange,
+    Exposure,
+)
+PRODUCTS: dict[str, Any] = {product.name: product for product in _KINDS}
 
 
 def as_products(products: Sequence[Product | str] | Product | str, **offered: Any) -> tuple[Product, ...]:
@@ -23,6 +33,9 @@ def as_products(products: Sequence[Product | str] | Product | str, **offered: An
         raise InputError(f"the products are [{', '.join(names)}]; ask for at least one, and for each once")
     if {"standard", "threshold"} <= settings.keys():
         raise InputError("both a standard and a threshold are given; choose one")
+    for key in {"of", "between"} & settings.keys():
+        if not any(key in type(product).model_fields for product in chosen):
+            raise InputError(f"'{key}' is a setting of change; ask for that product, or leave it out")
     return chosen
 
 

@@ -39,7 +39,10 @@ class FourthHighest(Annual):
     """The fourth-highest daily value of each year."""
 
     name: ClassVar[str] = "fourth-highest"
-    statistic: ClassVar[str] = "fourth-highest"
+
+    @property
+    def statistic(self) -> str:
+        return FourthHighest.name
 
     def attributes(self) -> dict[str, Any]:
         return {"long_name": "annual fourth-highest daily ozone", "units": "ppb"}
@@ -97,7 +100,10 @@ class DesignValue(AgainstLevel, Annual):
     """
 
     name: ClassVar[str] = "design-value"
-    statistic: ClassVar[str] = "fourth-highest"
+
+    @property
+    def statistic(self) -> str:
+        return FourthHighest.name
 
     def attributes(self) -> dict[str, Any]:
         return {"long_name": "three-year mean of the annual fourth-highest daily ozone", "units": "ppb"}

@@ -6,35 +6,33 @@ import numpy as np
 
 from stscale.products.summary import quantiles
 
+CASE = ("observed", "mean", "sd", "low", "high", "crps", "pit")
 SCORES = ("n", "rmse", "mae", "bias", "crps", "coverage", "width", "sd")
 _BINS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 
 
-def tally(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Sums, which add across blocks and folds, over the cases whose `truth` and draws are not NaN.
+def case_scores(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """`CASE` on a new first axis, from draws (..., draw) and the truth (...). `low` and `high` bound 95%.
 
-    draws: (..., draw). truth: (...). One draw is a point prediction: its CRPS is its absolute error, and
-    it has no interval.
+    `pit` is the truth's rank among the draws, between 0 and 1. One draw is a point prediction: its CRPS is its
+    absolute error, and it has no interval.
     """
-    known = np.isfinite(truth) & np.isfinite(draws[..., 0])
-    ordered, truth = np.sort(draws[known]).astype(float), truth[known]
-    count = ordered.shape[-1]
-    error = ordered.mean(axis=-1) - truth
-    crps = np.abs(ordered - truth[:, None]).mean(axis=-1)
-    covered = width = sd = np.nan
+    ordered, count = np.sort(draws).astype(float), draws.shape[-1]
+    crps, spread = np.abs(ordered - truth[..., None]).mean(axis=-1), np.full((4, *truth.shape), np.nan)
     if count > 1:
         # Half the mean distance between distinct draws, which is unbiased for any number of them.
-        crps -= (ordered * (2 * np.arange(count) - count + 1)).sum(axis=-1) / (count * (count - 1))
-        low, _, high = quantiles(ordered)
-        covered, width = np.sum((low <= truth) & (truth <= high)), np.sum(high - low)
-        sd = ordered.std(axis=-1, ddof=1).sum()
-    return np.array([len(truth), np.sum(error**2), np.abs(error).sum(), error.sum(), crps.sum(), covered, width, sd])
+        crps -= ordered @ (2 * np.arange(count) - count + 1) / (count * (count - 1))
+        rank = (count + np.sign(truth[..., None] - ordered).sum(axis=-1) + 1) / 2
+        spread = np.array([ordered.std(axis=-1, ddof=1), *quantiles(ordered)[[0, -1]], rank / (count + 1)])
+    return np.array([truth, ordered.mean(axis=-1), *spread[:3], crps, spread[3]])
 
 
-def scores(sums: np.ndarray) -> dict[str, float]:
-    """`SCORES` from the sum of some tallies. Bias is prediction less reading; intervals are 95% ones."""
-    result = dict(zip(SCORES, (sums / sums[0]).tolist(), strict=True))
-    return result | {"n": int(sums[0]), "rmse": result["rmse"] ** 0.5}
+def scores(cases: np.ndarray) -> dict[str, float]:
+    """`SCORES` over those of some `case_scores` that have a truth and a mean. Bias is prediction less reading."""
+    truth, mean, sd, low, high, crps, _ = cases[:, np.isfinite(cases[:2]).all(axis=0)]
+    error, covered = mean - truth, np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high))
+    means = [float(each.mean()) for each in (error**2, np.abs(error), error, crps, covered, high - low, sd)]
+    return dict(zip(SCORES, [len(truth), means[0] ** 0.5, *means[1:]], strict=True))
 
 
 def probability_scores(probability: np.ndarray, happened: np.ndarray) -> dict[str, Any]:

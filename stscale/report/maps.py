@@ -1,33 +1,37 @@
 """A first look at a prediction: the estimate, with its uncertainty beside it."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 import pyproj
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stscale.report.text import latest
 
+_EVENTS = {"design_value": "nonattainment", "change": "decline", "adjusted_change": "adjusted_decline"}
+
 
 def overview(prediction: xr.Dataset, obs: xr.Dataset, title: str) -> Figure:
-    """The latest design value, or else the first product: its mean, its SD and any probability."""
+    """A row for each product, in its latest year or day: its mean, its 95% interval's length, and any probability."""
     prediction = prediction.drop_dims("region", errors="ignore")
     stems = [str(name).removesuffix("_mean") for name in prediction.data_vars if str(name).endswith("_mean")]
-    stem = "design_value" if "design_value" in stems else min(stems, key=lambda name: name == "series")
-    panels = {f"{stem}_mean": "viridis", f"{stem}_sd": "Purples", "nonattainment": "YlOrRd"}
-    panels = {name: colours for name, colours in panels.items() if name in prediction}
-    shape = prediction.sizes.get("y", 1) / prediction.sizes.get("x", 1)
-    figure = Figure(figsize=(5.2 * len(panels), 1.9 + 4.6 * np.clip(shape, 0.4, 1.3)), layout="constrained")
+    rows = [_panels(prediction, stem) for stem in sorted(stems, key=lambda stem: stem != "design_value")]
+    shape, columns = prediction.sizes.get("y", 1) / prediction.sizes.get("x", 1), max(map(len, rows))
+    height = (1.4 + 4.6 * np.clip(shape, 0.4, 1.0)) * len(rows) + 0.5
+    figure = Figure(figsize=(5.2 * columns, height), layout="constrained")
     figure.suptitle(title, fontweight="bold", parse_math=False)
-    for axes, (name, colours) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
-        array = prediction[name]
-        values, when = latest(array)
-        scale = {"cmap": colours} | ({"vmin": 0, "vmax": 1} if name == "nonattainment" else {})
+    places = [
+        (row * columns + column + 1, panel) for row, panels in enumerate(rows) for column, panel in enumerate(panels)
+    ]
+    for place, (array, scale) in places:
+        axes, (values, when) = figure.add_subplot(len(rows), columns, place), latest(array)
         if "site" in array.dims:
-            drawn = axes.scatter(array["lon"], array["lat"], c=values, s=40, **scale)
+            drawn: Any = axes.scatter(array["lon"], array["lat"], c=values, s=40, **scale)
             axes.set(xlabel="longitude", ylabel="latitude")
             monitors = obs["lon"].values, obs["lat"].values
         else:
@@ -40,10 +44,24 @@ def overview(prediction: xr.Dataset, obs: xr.Dataset, title: str) -> Figure:
         axes.scatter(*monitors, s=size, color="black", linewidths=0, label="monitor")
         axes.set_aspect("equal")
         axes.set_title(textwrap.fill(f"{array.long_name[0].upper()}{array.long_name[1:]}, {when}", 52), fontsize=10)
-        unit = "probability" if name == "nonattainment" else "days" if array.units == "1" else array.units
+        unit = "probability" if "vmax" in scale else "days" if array.units == "1" else array.units
         figure.colorbar(drawn, ax=axes, label=unit, location="bottom", shrink=0.8, pad=0.03)
     figure.axes[0].legend(loc="lower right", fontsize=8)
     return figure
+
+
+def _panels(prediction: xr.Dataset, stem: str) -> list[tuple[xr.DataArray, dict[str, Any]]]:
+    mean = prediction[f"{stem}_mean"]
+    scale: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if mean.units == "%" else {"cmap": "viridis"}
+    panels = [(mean, scale)]
+    if (ends := prediction.get(f"{stem}_quantile")) is not None:
+        about = {"long_name": "length of its 95% interval", "units": mean.units}
+        panels.append(((ends[-1].drop_vars("quantile") - ends[0]).assign_attrs(about), {"cmap": "Purples"}))
+    if (event := _EVENTS.get(stem)) in prediction:
+        panels.append(
+            (prediction[event], {"cmap": "YlOrRd" if stem == "design_value" else "YlGnBu", "vmin": 0, "vmax": 1})
+        )
+    return panels
 
 
 def _graticule(axes: Axes, prediction: xr.Dataset) -> None:

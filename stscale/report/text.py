@@ -69,19 +69,32 @@ def latest(array: xr.DataArray) -> tuple[np.ndarray, str]:
     return values, str(array[axis].values[step])[:10]
 
 
+def describe_checks(tables: dict[str, pd.DataFrame]) -> str:
+    """The gist of the tables from `check`."""
+    text = tables["by_year"].to_string(index=False, float_format="{:.2f}".format, na_rep="-")
+    lines = ["Readings less fitted values at the monitors, in ppb", text]
+    if (pairs := tables.get("weather_covariance")) is not None:
+        lines.append(f"Sample less fitted covariance of the weather's {pairs['of'][0]}, RMS as a share of the variance")
+        for name, rows in pairs[pairs["variable"] == pairs["other_variable"]].groupby("variable", sort=False):
+            square = np.average((rows["sample"] - rows["fitted"]) ** 2, weights=rows["days"])
+            lines.append(f"  {name}: {square**0.5 / rows['fitted'].max():.0%}")
+    return "\n".join(lines)
+
+
 def describe_scores(scores: pd.DataFrame, digits: int = 2) -> str:
     """The table from `validate`, with the models side by side for each quantity."""
+    by = [name for name in ("year", "site", "week") if name in scores]
     events = scores[scores["quantity"] == "nonattainment"]
     scores = scores.drop(index=events.index, columns=["brier", "reliability"])
     order = {quantity: place for place, quantity in enumerate(scores["quantity"].unique())}
     table = scores.sort_values("quantity", key=lambda column: column.map(order), kind="stable")
     formats = {"n": "{:,}".format, "coverage": "{:.1%}".format}
-    text = table.set_index([name for name in ("quantity", "model", "year") if name in table]).to_string(
+    text = table.set_index(["quantity", "model", *by]).to_string(
         formatters=formats, float_format=f"{{:.{digits}f}}".format, na_rep="-"
     )
     lines = [text, "In ppb. Coverage and width are of 95% intervals, and rmdse is the root median squared error."]
     for event in events.itertuples():
-        model = f"{event.model} in {event.year}" if "year" in events else event.model
+        model = f"{event.model} ({getattr(event, by[0])})" if by else event.model
         lines.append(f"\nNonattainment by {model}: Brier score {event.brier:.3f} over {event.n:,} design values")
         lines.append(pd.DataFrame(event.reliability).to_string(index=False, float_format="{:.2f}".format))
     return "\n".join(lines)

@@ -37,3 +37,9 @@ class Sum:
         for part in self.parts[1:]:
             total += part(km)
         return total
+
+
+def square_root(covariance: np.ndarray) -> np.ndarray:
+    """The symmetric one. Twin sites make a covariance singular, and rounding can make it slightly negative."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T

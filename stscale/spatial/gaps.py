@@ -18,7 +18,7 @@ class Gaps:
         for day in np.flatnonzero(~self.seen.all(axis=1)).tolist():
             lacking = np.flatnonzero(~self.seen[day])
             if not np.array_equal(lacking, last):
-                factor = np.linalg.cholesky(self.precision[np.ix_(lacking, lacking)])
+                factor = np.linalg.cholesky(self.precision[lacking[:, None], lacking])
                 last, root = lacking, lapack.dtrtri(factor, lower=True)[0]
             yield day, lacking, root
 
@@ -29,6 +29,16 @@ class Gaps:
         for day, lacking, root in self:
             known[..., day, lacking] = -(pull[..., day, lacking] @ root.T) @ root
         return known
+
+    def expected(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`filled` values (day, site), and the gaps' covariance (site, site) summed over days."""
+        known, total = np.where(self.seen, values, 0), np.zeros_like(self.precision)
+        pull = known @ self.precision
+        for day, lacking, root in self:
+            covariance = root.T @ root
+            known[day, lacking] = -covariance @ pull[day, lacking]
+            total[lacking[:, None], lacking] += covariance
+        return known, total
 
     def uncertainty(self) -> tuple[np.ndarray, np.ndarray]:
         """The gaps' covariance (site, site) summed over days; and each reading's precision given the day's others."""

@@ -37,3 +37,14 @@ def clusters(points: np.ndarray, most: int) -> list[np.ndarray]:
 def compact_order(points: np.ndarray) -> np.ndarray:
     """An order in which points that are close in the list are close in space."""
     return np.concatenate(clusters(points, 16))
+
+
+def spread_out(points: np.ndarray, most: int) -> np.ndarray:
+    """The rows of at most `most` points, each the farthest from those chosen before it."""
+    if len(points) <= most:
+        return np.arange(len(points))
+    chosen, gap = [], np.full(len(points), np.inf)
+    for _ in range(most):
+        chosen.append(gap.argmax())
+        gap = np.minimum(gap, np.square(points - points[chosen[-1]]).sum(axis=1))
+    return np.unique(chosen)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stscale.engine.exports import as_csv
 from stscale.engine.fitting import fit
 from stscale.engine.plans import Plan
 from stscale.engine.predicting import predict
@@ -40,7 +41,7 @@ def compare(own: Model, maps: xr.Dataset, others: list[Model], obs: xr.Dataset, 
         )
     table = pd.concat(rows)
     with output.replacing() as partial:
-        table.to_csv(partial, index=False)
+        partial.write_text(as_csv(table), encoding="utf-8")
     wide = table.pivot(index="year", columns="model").rename_axis(index=None, columns=[None, None])
     return "\n\n".join(
         f"{meaning.format(own.name)}\n{wide[name].to_string(float_format='{:.2f}'.format, na_rep='-')}"

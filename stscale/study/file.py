@@ -20,6 +20,8 @@ class Data(Settings):
     folder: str = "."
     files: list[str] | str
     sites: str | None = None
+    weather: list[str] | str = []  # noqa: RUF012
+    weather_sites: str | None = None
     covariates: list[str] | str = []  # noqa: RUF012
     units: str | None = None
     season: Any = None
@@ -39,6 +41,8 @@ class Predict(Settings):
     covariates: list[str] | str = []  # noqa: RUF012
     standard: str | int | None = None
     threshold: float | None = None
+    of: str | None = None
+    between: Any = None
     region: str | list[float] | None = None
     max_distance: float | None = None
     draws: int | None = None
@@ -61,9 +65,10 @@ class Validate(Settings):
     name: ClassVar[str] = "[validate]"
 
     models: list[str | dict[str, Any]] = ["idw"]  # noqa: RUF012
-    by_year: bool = False
-    holdout: str | None = None
+    by: Literal["year", "site", "week"] | None = None
+    holdout: str | list[str] | None = None
     folds: int | Literal["loo"] | None = None
+    origins: int | None = None
     standard: str | int | None = None
     threshold: float | None = None
     draws: int | None = None
@@ -85,6 +90,7 @@ class Study(Settings):
     title: str | None = None
     output: str | None = None
     seed: pydantic.NonNegativeInt = 0
+    checks: bool = False
     data: Data
     model: dict[str, Any] = {}  # noqa: RUF012
     predict: Predict | None = None

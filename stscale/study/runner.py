@@ -8,18 +8,20 @@ import xarray as xr
 from stscale.data.regions import is_box
 from stscale.data.schema import describe
 from stscale.data.seasons import calendar
+from stscale.engine.checking import check
 from stscale.engine.clusters import Cluster
 from stscale.engine.delivery import check_room, save
+from stscale.engine.exports import write_tables
 from stscale.engine.fitting import fit
 from stscale.engine.observations import read, save_observations
 from stscale.engine.plans import Plan
 from stscale.engine.stores import Output, PathLike
-from stscale.engine.validating import split_sites, validate
+from stscale.engine.validating import splits, validate
 from stscale.errors import InputError
 from stscale.models.base import Model
 from stscale.models.catalogue import as_model
 from stscale.products.catalogue import as_products
-from stscale.report.text import describe_prediction, describe_scores
+from stscale.report.text import describe_checks, describe_prediction, describe_scores
 from stscale.study.comparison import compare
 from stscale.study.file import Study
 
@@ -57,6 +59,7 @@ def run(
     stores = {kind: Output(folder / name, overwrite, reuse=True) for kind, name in _STORES.items()}
     picture = Output(folder / "map.png", overwrite or stores["prediction"].path.exists())
     comparison = Output(folder / "comparison.csv", picture.overwrite)
+    checks = Output(folder / "checks", overwrite or stores["fit"].path.exists())
     cluster = Cluster(workers=workers, scheduler=scheduler) if workers is not None or scheduler else plan.cluster
     model = _model(plan.model)
     compared = [_model(each) for each in plan.compare.models] if plan.compare else []
@@ -70,9 +73,8 @@ def run(
     if plan.predict:
         options = _located(plan.predict.model_dump(), source)
         grid, points = options.pop("grid"), options.pop("at")
-        products = as_products(
-            options.pop("products"), standard=options.pop("standard"), threshold=options.pop("threshold")
-        )
+        offered = {key: options.pop(key) for key in ("standard", "threshold", "of", "between")}
+        products = as_products(options.pop("products"), **offered)
         prediction = Plan.of(model, obs, calendar(obs), grid or points, products, seed=plan.seed, **options)
         check_room(prediction, stores["prediction"])
         picture.check_file()
@@ -81,7 +83,9 @@ def run(
     if plan.validation:
         scoring = _located(plan.validation.model_dump(), source)
         rivals = [model, *(_model(each) for each in scoring.pop("models") if each != model.name)]
-        split_sites(obs, scoring["holdout"], scoring["folds"], plan.seed)
+        if scoring["origins"] and "models" not in plan.validation.model_fields_set:
+            rivals = [model]
+        splits(obs, scoring["holdout"], scoring["folds"], scoring["origins"], plan.seed)
         if plan.predict and scoring["standard"] is None and scoring["threshold"] is None:
             scoring |= plan.predict.model_dump(include={"standard", "threshold"})
         as_products("design-value", standard=scoring["standard"], threshold=scoring["threshold"])
@@ -91,6 +95,10 @@ def run(
         print(describe(obs), end="\n\n")
         fitted = fit(obs, model, store=stores["fit"], seed=plan.seed, progress=progress)
         print(fitted, end="\n\n")
+        if plan.checks:
+            tables = check(fitted, seed=plan.seed, progress=progress)
+            write_tables(tables, checks)
+            print(describe_checks(tables), end="\n\n")
         if plan.predict:
             maps = save(prediction, fitted, stores["prediction"], progress)
             print(describe_prediction(maps), end="\n\n")
@@ -123,9 +131,11 @@ def _matching(patterns: list[str] | str, folder: Path) -> list[Path]:
 
 def _located(options: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The options, with those that name a file turned into paths."""
-    names = [key for key in ("sites", "region", "at", "holdout", "population") if isinstance(options.get(key), str)]
-    if "covariates" in options:
-        options = options | {"covariates": _matching(options["covariates"], folder) or None}
+    single = ("sites", "weather_sites", "region", "at", "holdout", "population")
+    names = [key for key in single if isinstance(options.get(key), str)]
+    options = options | {
+        key: _matching(options[key], folder) or None for key in ("covariates", "weather") if key in options
+    }
     return options | {key: folder / Path(options[key]).expanduser() for key in names if not is_box(options[key])}
 
 

@@ -63,5 +63,5 @@ def test_the_filter_gives_the_dense_likelihood():
         )
         for i in range(3)
     )
-    a, b, c = filter_sums(z, first, load, shock, rho, noise)
+    a, b, c = filter_sums(z, first, load, np.zeros_like(z[:1]), shock, rho, noise)
     assert -0.5 * (a - 2 * b * drift + c * drift**2 + z.size * np.log(2 * np.pi)) == pytest.approx(expected)

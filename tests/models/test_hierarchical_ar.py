@@ -7,10 +7,11 @@ from scipy.special import expit, logit, softmax
 import stscale as ss
 from stscale.models.hierarchical_ar import chain, sampler
 from stscale.models.hierarchical_ar.basis import Basis, decompose
-from stscale.models.hierarchical_ar.decay import choose_decays
+from stscale.models.hierarchical_ar.decay import choose
 from tests.support import TRUTH, ar_covariance, assert_draws_match, condition, daily_draws, scattered, simulate_ar
 
 DECAYS = {name: TRUTH[name] for name in ("decay", "initial_decay")}
+PLAIN = {"smoothness": 0.5, "random_walk": False}
 POINT = np.array([logit(TRUTH["rho"]), np.log(TRUTH["sigma2_eps"]), np.log(TRUTH["sigma2_eta"])])
 
 
@@ -35,7 +36,7 @@ def gappy(sites, days, years=(2020,)):
 
 def test_state_draws_match_a_dense_gaussian(known_variances):
     obs, lonlat = gappy(6, 7)
-    basis, rng = Basis(decompose(obs, xr.Dataset(DECAYS), 2020, [2020])), np.random.default_rng(1)
+    basis, rng = Basis(decompose(obs, xr.Dataset(DECAYS | PLAIN), year=2020, pool=[2020])), np.random.default_rng(1)
     _, (year,) = chain._start([basis], rng)
     draws = []
     for _ in range(12_200):
@@ -111,7 +112,8 @@ def test_known_parameters_are_recovered(pooling):
 
 def test_the_decay_is_found_from_the_data():
     obs = simulate_ar(scattered(150, size=10), 150, years=(2019, 2020))
-    assert float(choose_decays(obs, [2019, 2020], None, 0.1)["decay"]) == pytest.approx(TRUTH["decay"], rel=0.15)
+    found = choose(obs, years=[2019, 2020], decay=None, initial_decay=0.1, **PLAIN)
+    assert float(found["decay"]) == pytest.approx(TRUTH["decay"], rel=0.15)
 
 
 @pytest.mark.filterwarnings("ignore::stscale.StscaleWarning")
@@ -146,3 +148,33 @@ def test_data_that_cannot_be_fitted_are_refused(obs):
         ss.fit(obs.isel(site=[0]), ss.HierarchicalAR())
     with pytest.raises(ss.InputError, match="too few sites have varying readings"):
         ss.fit(obs.assign(ozone=xr.full_like(obs["ozone"], 40)), ss.HierarchicalAR())
+
+
+@pytest.mark.filterwarnings("ignore::stscale.StscaleWarning")
+def test_validation_picks_the_true_decay_in_a_task_for_each_candidate():
+    obs = simulate_ar(scattered(60, size=8), 60)
+    model = ss.HierarchicalAR(decay_by="validation", candidates="0.0001,0.004,0.05", draws=10)
+    assert sum(step.name.startswith("candidate/") for step in model.steps(obs, 0)) == 9
+    posterior = ss.fit(obs, model).posterior
+    scores = posterior["validation_mse"]
+    assert (
+        scores.sel(candidate_decay=posterior["decay"], candidate_initial_decay=posterior["initial_decay"])
+        == scores.min()
+    )
+    assert scores.sel(candidate_decay=0.004).max() < scores.sel(candidate_decay=0.05).min()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("options", [{"smoothness": 1.5}, {"smoothness": 2.5}, {"random_walk": True}])
+def test_the_variants_match_a_dense_gaussian(known_variances, monkeypatch, options):
+    truth, count = TRUTH | options, 4000
+    if "random_walk" in options:
+        start = chain._start
+        monkeypatch.setattr(chain, "_start", lambda *arguments: (np.array([np.inf, *POINT[1:]]), start(*arguments)[1]))
+        truth["rho"] = 1.0
+    (obs, lonlat), target = gappy(8, 8), np.array([[-82.0, 38.0]])
+    fit = ss.fit(obs, ss.HierarchicalAR(chains=2, draws=count // 2, thin=1, fields=count, **DECAYS, **options))
+    roots = np.column_stack([np.sqrt(obs["ozone"].values), np.full(8, np.nan)]).ravel()
+    mean, covariance = condition(ar_covariance(np.vstack([lonlat, target]), 8, truth), roots, TRUTH["sigma2_eps"])
+    assert_draws_match(np.sqrt(daily_draws(fit, target, count, False)[..., 0]), mean[8::9], covariance[8::9, 8::9])
+    assert ("rho" in fit.posterior) == ("random_walk" not in options)

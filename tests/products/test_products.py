@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import stscale as ss
-from stscale.products.scores import scores, tally
+from stscale.products.scores import case_scores, scores
 from stscale.products.summary import summarise
 
 
@@ -68,7 +68,7 @@ def test_quantiles_equal_numpys_weibull_rule():
 
 def test_scores_of_a_true_forecast_equal_their_closed_forms():
     rng, cases = np.random.default_rng(0), 100_000
-    result = scores(tally(rng.normal(size=(cases, 79)), rng.normal(size=cases)))
+    result = scores(case_scores(rng.normal(size=(cases, 79)), rng.normal(size=cases)))
     error = 4 / np.sqrt(cases)
     assert result["crps"] == pytest.approx(1 / np.sqrt(np.pi), abs=0.42 * error)
     assert result["coverage"] == pytest.approx(0.95, abs=stats.bernoulli.std(0.95) * error)
@@ -76,7 +76,7 @@ def test_scores_of_a_true_forecast_equal_their_closed_forms():
 
 
 def test_scores_of_a_point_forecast_by_hand():
-    result = scores(tally(np.array([[3.0], [1.0], [9.0], [np.nan]]), np.array([0, 5, np.nan, 1])))
+    result = scores(case_scores(np.array([[3.0], [1.0], [9.0], [np.nan]]), np.array([0, 5, np.nan, 1])))
     expected = {"n": 2, "rmse": 12.5**0.5, "mae": 3.5, "bias": -0.5, "crps": 3.5, "coverage": np.nan, "width": np.nan}
     expected["sd"] = np.nan
     assert result == pytest.approx(expected, nan_ok=True)

@@ -3,33 +3,45 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import ClassVar, Literal
+from itertools import product
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 import pydantic
 import xarray as xr
 
 from stscale.data.seasons import Season, calendar
 from stscale.errors import InputError
-from stscale.models.base import OBSERVATIONS, POSTERIOR, Block, Model, Request, Step, year_step
+from stscale.models.base import OBSERVATIONS, POSTERIOR, Block, Request, Step, year_step
 from stscale.models.hierarchical_ar import chain, prediction
 from stscale.models.hierarchical_ar.basis import decompose
-from stscale.models.hierarchical_ar.decay import choose_decays
-from stscale.models.hierarchical_ar.fields import draw_fields
+from stscale.models.hierarchical_ar.candidates import QUICK, score_candidate, set_aside
+from stscale.models.hierarchical_ar.decay import choose
+from stscale.models.hierarchical_ar.fields import draw_fields, further
+from stscale.models.weather.anomalies import fit_anomalies
+from stscale.models.weather.increments import fit_increments
+from stscale.models.weather.setting import FROM_TEXT, WithWeather
 from stscale.spatial.locations import Locations
 
 _VALUES_PER_BLOCK = 1e8
 _MOST_SWEEPS_PER_BLOCK = 2000
+_WEATHER = ("weather/increments", "weather/anomalies")
+_Decay = Annotated[float, pydantic.Field(ge=1e-5, le=100)]
 
 
-class HierarchicalAR(Model):
+class HierarchicalAR(WithWeather):
     """Square-root ozone as an AR(1) in time with spatially correlated innovations, read with error.
 
     Attributes:
         pooling: "joint" gives all years the same `rho`, `sigma2_eps` and `sigma2_eta`. "per-year" fits
             each year by itself.
-        decay: of the innovations' exponential correlation, per km. Chosen from the data if None.
+        weather: the names of the weather variables whose daily increments enter. By default, all that are stored.
+        decay: of the innovations' correlation, per km. Chosen from the data if None.
         initial_decay: the same for each season's first day.
+        decay_by: how they are chosen: by "likelihood", or as in the paper by "validation" among the `candidates`.
+        smoothness: of the Matern correlations: 0.5 (exponential), 1.5 or 2.5.
+        random_walk: fix `rho` at 1 and `xi` at 0, as in the paper's (4).
         chains, warmup, draws: each chain discards `warmup` sweeps and then records `draws`.
         thin: sweeps for each draw. If None, from 1 to 8, by the share of readings that are missing.
         fields: how many draws of the whole field are stored for prediction, over all chains.
@@ -38,8 +50,18 @@ class HierarchicalAR(Model):
     name: ClassVar[str] = "hierarchical-ar"
 
     pooling: Literal["joint", "per-year"] = "joint"
-    decay: float | None = pydantic.Field(None, ge=1e-5, le=100)
-    initial_decay: float | None = pydantic.Field(None, ge=1e-5, le=100)
+    decay: _Decay | None = None
+    initial_decay: _Decay | None = None
+    decay_by: Literal["likelihood", "validation"] = "likelihood"
+    candidates: Annotated[tuple[_Decay, ...], FROM_TEXT, pydantic.Field(min_length=1)] = (
+        0.001,
+        0.002,
+        0.005,
+        0.01,
+        0.05,
+    )
+    smoothness: Annotated[Literal[0.5, 1.5, 2.5], pydantic.BeforeValidator(float)] = 0.5  # type: ignore[valid-type]
+    random_walk: bool = False
     chains: pydantic.PositiveInt = 4
     warmup: pydantic.PositiveInt = 100
     draws: int = pydantic.Field(750, ge=4)
@@ -55,26 +77,49 @@ class HierarchicalAR(Model):
                     "two of each; leave the year out with --years"
                 )
         pools = {"joint": list(seasons)} if self.pooling == "joint" else {str(year): [year] for year in seasons}
-        steps = [
-            step
-            for pool, years in pools.items()
-            for step in self._pool_steps(pool, {year: seasons[year] for year in years}, seed)
-        ]
-        traces = tuple(step.name for step in steps if step.name.startswith(("decay/", "chain/")))
+        steps = []
+        if names := self.weather_in(obs):
+            increments = partial(fit_increments, names=names, shape=(self.chains, self.draws), seed=seed)
+            steps = [Step(_WEATHER[0], increments), Step(_WEATHER[1], partial(fit_anomalies, names=names))]
+        weather = tuple(step.name for step in steps)
+        for pool, years in pools.items():
+            steps += self._choosing(obs, pool, years, weather, seed)
+            steps += self._sampling(pool, {year: seasons[year] for year in years}, weather, seed)
+        traces = tuple(step.name for step in steps if step.name.startswith(("weather/", "decay/", "chain/")))
         gather = partial(chain.posterior, years=list(pools.values()), chains=self.chains, joint="joint" in pools)
         return [*steps, Step(POSTERIOR, gather, traces)]
 
     def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
         return prediction.predict(year, locations, request)
 
-    def _pool_steps(self, pool: str, seasons: dict[int, np.ndarray], seed: int) -> Iterator[Step]:
-        decays = f"decay/{pool}"
-        yield Step(
-            decays, partial(choose_decays, years=list(seasons), decay=self.decay, initial_decay=self.initial_decay)
-        )
+    def extend(self, year: xr.Dataset, obs: xr.Dataset, days: pd.DatetimeIndex, seed: int) -> xr.Dataset:
+        return further(year, obs, days, seed)
+
+    def _choosing(
+        self, obs: xr.Dataset, pool: str, years: list[int], weather: tuple[str, ...], seed: int
+    ) -> list[Step]:
+        steps: list[Step] = []
+        if self.decay_by == "validation":
+            for pair in product(
+                *([given] if given else sorted(set(self.candidates)) for given in (self.decay, self.initial_decay))
+            ):
+                changes = QUICK | {"decay": pair[0], "initial_decay": pair[1], "decay_by": "likelihood"}
+                model = self.model_copy(update=changes)
+                score = partial(score_candidate, model=model, years=years, given=weather, seed=seed)
+                steps.append(Step(f"candidate/{pool}-{len(steps)}", score, (OBSERVATIONS, *weather)))
+            model.steps(set_aside(obs, years)[0], seed)
+        settings = self.model_dump(include={"decay", "initial_decay", "smoothness", "random_walk"})
+        needs = (OBSERVATIONS, *weather[:1], *(step.name for step in steps))
+        return [*steps, Step(f"decay/{pool}", partial(choose, years=years, **settings), needs)]
+
+    def _sampling(
+        self, pool: str, seasons: dict[int, np.ndarray], weather: tuple[str, ...], seed: int
+    ) -> Iterator[Step]:
         bases = {year: f"basis/{year}" for year in seasons}
         for year, name in bases.items():
-            yield Step(name, partial(decompose, year=year, pool=list(seasons)), (OBSERVATIONS, decays))
+            yield Step(
+                name, partial(decompose, year=year, pool=list(seasons)), (OBSERVATIONS, f"decay/{pool}", *weather[:1])
+            )
 
         schedule = self._schedule(list(seasons.values()))
         length = np.clip(_VALUES_PER_BLOCK / sum(ozone.size for ozone in seasons.values()), 10, _MOST_SWEEPS_PER_BLOCK)
@@ -87,7 +132,8 @@ class HierarchicalAR(Model):
                 blocks.append(f"chain/{pool}-{number}-{sweeps.stop}")
                 yield Step(blocks[-1], advance, needs)
         for year, name in bases.items():
-            yield Step(year_step(year), partial(draw_fields, chains=self.chains, seed=seed), (name, *blocks))
+            fields = partial(draw_fields, chains=self.chains, seed=seed)
+            yield Step(year_step(year), fields, (OBSERVATIONS, name, *weather, *blocks))
 
     def _schedule(self, seasons: list[np.ndarray]) -> chain.Schedule:
         missing = sum(np.isnan(ozone).sum() for ozone in seasons) / sum(ozone.size for ozone in seasons)

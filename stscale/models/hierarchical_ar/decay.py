@@ -1,12 +1,15 @@
-"""Choosing the spatial decay from the data, by the likelihood of small groups of neighbouring sites."""
+"""What is settled before the chains start: the decays, and rough estimates for the basis."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from stscale.data.seasons import Season
 from stscale.errors import InputError
+from stscale.models.weather.increments import Carried
+from stscale.spatial.covariance import Matern
 from stscale.spatial.sphere import cartesian, clusters
 
 DECAYS = (2e-4, 0.5)
@@ -15,25 +18,61 @@ _GROUP = 64
 _FIELDS = 400
 
 
-def choose_decays(obs: xr.Dataset, years: list[int], decay: float | None, initial_decay: float | None) -> xr.Dataset:
-    """The decays of the innovations and of the first day, where they are not given.
+def choose(
+    obs: xr.Dataset, *inputs: xr.Dataset, years: list[int], decay: float | None, initial_decay: float | None,
+    smoothness: float, random_walk: bool,
+) -> xr.Dataset:  # fmt: skip
+    """The inputs are any weather's increments, and any candidates' scores. With those, the best candidate is taken.
 
+    Otherwise the decays that are not given maximise the likelihood of small groups of neighbouring sites.
     Changes from one day to the next stand in for the innovations: they are free of lasting site effects,
     and need no gaps filled. A first day is a single field, so the first week's fields stand in for it.
     """
     seasons = [Season.of(obs, year) for year in years]
     places = [cartesian(season.lonlat) for season in seasons]
     roots = [np.sqrt(np.maximum(season.ozone, 0)) for season in seasons]
+    result, changes = (
+        xr.Dataset({"smoothness": smoothness, "random_walk": random_walk}),
+        [np.diff(root, axis=0) for root in roots],
+    )
+    for weather in (each for each in inputs if "A" in each):
+        means = [
+            Carried(obs, weather, each.days[1:], points).means for each, points in zip(seasons, places, strict=True)
+        ]
+        beta, variance = _rough(roots, means)
+        result = result.assign(rough_beta=("weather", beta), rough_variance=variance)
+        changes = [change - beta @ mean for change, mean in zip(changes, means, strict=True)]
+    if scores := [{name: float(each[name]) for name in each} for each in inputs if "mse" in each]:
+        table = pd.DataFrame(scores).set_index(["decay", "initial_decay"])["mse"]
+        decay, initial_decay = table.idxmin()
+        result["validation_mse"] = table.rename_axis(["candidate_decay", "candidate_initial_decay"]).to_xarray()
     if decay is None:
-        decay = _most_likely(places, [np.diff(root, axis=0) for root in roots], "decay", centre=False)
+        decay = _most_likely(places, changes, smoothness, "decay", centre=False)
     if initial_decay is None:
         counts = [np.isfinite(root).sum(axis=1) for root in roots]
         weeks = [root[count >= count.max() / 2][:7] for root, count in zip(roots, counts, strict=True)]
-        initial_decay = _most_likely(places, weeks, "initial_decay", centre=True)
-    return xr.Dataset({"decay": decay, "initial_decay": initial_decay})
+        initial_decay = _most_likely(places, weeks, smoothness, "initial_decay", centre=True)
+    return result.assign(decay=decay, initial_decay=initial_decay)
 
 
-def _most_likely(places: list[np.ndarray], fields: list[np.ndarray], setting: str, centre: bool) -> float:
+def _rough(roots: list[np.ndarray], means: list[np.ndarray]) -> tuple[np.ndarray, float]:
+    """beta and the innovations' variance, by least squares on the day before and the increments' means."""
+    rows = np.vstack(
+        [
+            np.dstack([np.ones_like(root[1:]), root[:-1], mean.swapaxes(1, 2), root[1:]]).reshape(root[1:].size, -1)
+            for root, mean in zip(roots, means, strict=True)
+        ]
+    )
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) <= rows.shape[1]:
+        raise InputError("too few sites have readings on two days in a row to relate them to weather; add days")
+    slopes = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+    return slopes[2:], max(float(np.var(rows[:, -1] - rows[:, :-1] @ slopes)), 1e-6)
+
+
+def _most_likely(
+    places: list[np.ndarray], fields: list[np.ndarray], smoothness: float, setting: str, centre: bool
+) -> float:
     """Maximise a composite likelihood over the decay and a nugget, with the variance profiled out."""
     km, values = _sample(places, [_centred(field) if centre else field for field in fields])
     present = np.isfinite(values)
@@ -47,7 +86,7 @@ def _most_likely(places: list[np.ndarray], fields: list[np.ndarray], setting: st
         # An absent site gets a unit row and column, and adds nothing. The values ride along as a last
         # row, where the factorisation whitens them.
         bordered = np.zeros((len(values), len(diagonal) + 1, len(diagonal) + 1))
-        bordered[:, :-1, :-1] = np.exp(-decay * km) * pairs
+        bordered[:, :-1, :-1] = Matern(decay, smoothness)(km) * pairs
         bordered[:, diagonal, diagonal] = 1 + nugget * present
         bordered[:, -1, :-1], bordered[:, -1, -1] = values, 1e100
         factor = np.linalg.cholesky(bordered)

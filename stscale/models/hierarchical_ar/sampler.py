@@ -1,11 +1,12 @@
-"""One sweep of the sampler for Sahu, Gelfand and Holland (2007), equations (1)-(3), without weather.
+"""One sweep of the sampler for Sahu, Gelfand and Holland (2007), equations (1)-(4).
 
     reading[t] = O[t] + N(0, sigma2_eps I)                    on the square-root scale
     O[0] = mu + N(0, sigma2_year R_initial)
-    O[t] = xi + rho O[t-1] + N(0, sigma2_eta R)
+    O[t] = xi + rho O[t-1] + increments[t] beta + N(0, sigma2_eta R)
 
-Given completed readings and O[0], the shared parameters are updated with xi and all later states
-integrated out. The states are then drawn jointly, and last the gaps.
+Given completed readings and O[0], the shared parameters are updated with xi and all later states integrated out.
+So is the weather at the sites, whose uncertainty joins the innovations. Then come beta, which is learned from the
+increments' means alone, the states jointly, and last the gaps. The random walk has rho = 1 and xi = 0.
 """
 
 import math
@@ -13,11 +14,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.special import expit
 
 from stscale.kernels.gaps import redraw_gaps
 from stscale.kernels.random import normals
-from stscale.kernels.statespace import deviance, filter_backward, filter_sums, sample_forward
+from stscale.kernels.statespace import deviance, filter_backward, filter_products, filter_sums, sample_forward
 from stscale.models.hierarchical_ar.basis import Basis
 
 # The paper's priors: Gamma(2, 1) precisions, N(0, 10^4) means, and rho flat on (0, 1).
@@ -34,7 +36,7 @@ class Shared(NamedTuple):
 
     @classmethod
     def at(cls, point: np.ndarray) -> "Shared":
-        """From the unconstrained scale: logit, log, log."""
+        """From the unconstrained scale: logit, log, log. A random walk's logit is infinite."""
         return cls(float(expit(point[0])), *np.exp(point[1:]).tolist())
 
 
@@ -49,22 +51,41 @@ class Year:
     xi: float
     mu: float
     sigma2_year: float
+    beta: np.ndarray
 
     def __post_init__(self) -> None:
         self.z = self.basis.rotated(self.missing)
         self.states, self.innovations = np.empty_like(self.z), np.empty_like(self.z)
         self.information = np.empty((2, *self.z.shape))
+        self._load = self.basis.loads[1] * (not self.basis.random_walk)
+        self.set_beta(self.beta)
+
+    @property
+    def yearly(self) -> np.ndarray:
+        """xi, mu, sigma2_year and then beta."""
+        return np.array([self.xi, self.mu, self.sigma2_year, *self.beta])
+
+    def set_beta(self, beta: np.ndarray) -> None:
+        self.beta, self.weather_variance = beta, np.einsum("v,w,vwm->m", beta, beta, self.basis.spectrum)
+        self._push = beta @ self.basis.design if len(beta) else np.zeros_like(self.z[:1])
 
     def collapsed(self, shared: Shared) -> tuple[float, float, float]:
         """The log likelihood with xi and the later states integrated out; and xi's mean and precision."""
-        a, b, c = filter_sums(self.z, self.first, self.basis.loads[1], *self._dynamics(shared), shared.sigma2_eps)
+        a, b, c = filter_sums(self.z, self.first, self._load, self._push, *self._dynamics(shared), shared.sigma2_eps)
         precision = c + 1 / PRIOR_VARIANCE
         return -0.5 * (a - b * b / precision + math.log(precision)), b / precision, precision
 
+    def products(self, shared: Shared) -> np.ndarray:
+        """The `filter_products` of xi and beta, with xi's prior."""
+        dynamics = (*self._dynamics(shared), shared.sigma2_eps)
+        products = filter_products(self.z, self.first, self._load, self.basis.design, *dynamics)
+        products[0, 0] += 1 / PRIOR_VARIANCE
+        return products
+
     def look_ahead(self, shared: Shared) -> None:
         """Gather what each day's and later readings say about that day's state."""
-        drift = self.xi * self.basis.loads[1]
-        filter_backward(self.z, drift, *self._dynamics(shared), shared.sigma2_eps, self.information)
+        self._drift = self._push + self.xi * self._load
+        filter_backward(self.z, self._drift, *self._dynamics(shared), shared.sigma2_eps, self.information)
 
     def draw_first_day(self, rng: np.random.Generator) -> None:
         """Draw the first day's state, `mu` and `sigma2_year`, after `look_ahead`.
@@ -93,22 +114,22 @@ class Year:
     def draw_later_days(self, shared: Shared, key: np.uint64) -> None:
         """Draw the other days' states jointly, after `look_ahead`."""
         self.states[0] = self.first
-        drift, noise = self.xi * self.basis.loads[1], normals(key, *self.z.shape)
-        sample_forward(self.information, drift, *self._dynamics(shared), noise, self.states, self.innovations)
+        noise = normals(key, *self.z.shape)
+        sample_forward(self.information, self._drift, *self._dynamics(shared), noise, self.states, self.innovations)
 
     def draw_gaps(self, shared: Shared, key: np.uint64) -> None:
         """Draw the states and readings of each gap, after the states."""
         basis = self.basis
-        variances = np.array([[self.sigma2_year], [shared.sigma2_eta]]) * basis.unexplained
+        precisions, variances = basis.given_others(self.sigma2_year, shared.sigma2_eta, self._dynamics(shared)[0])
         noise = normals(key, 1, 3 * len(self.missing)).reshape(-1, 3)
         redraw_gaps(
-            basis.gaps, basis.vectors, basis.pulls, variances, shared.rho, shared.sigma2_eps**0.5,
+            basis.gaps, basis.vectors, precisions, variances, shared.rho, shared.sigma2_eps**0.5,
             noise, self.states, self.innovations, self.z, self.missing,
         )  # fmt: skip
         self.first = self.states[0].copy()
 
     def _dynamics(self, shared: Shared) -> tuple[np.ndarray, float]:
-        return shared.sigma2_eta * self.basis.values[1], shared.rho
+        return shared.sigma2_eta * self.basis.values[1] + self.weather_variance, shared.rho
 
 
 def sweep(point: np.ndarray, years: list[Year], proposal: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -123,8 +144,10 @@ def sweep(point: np.ndarray, years: list[Year], proposal: np.ndarray, rng: np.ra
         if rng.exponential() > density - new_density:
             point, density, drifts = candidate, new_density, new_drifts
     shared = Shared.at(point)
+    if len(years[0].beta):
+        drifts = _draw_beta(shared, years, rng)
     for year, (mean, precision) in zip(years, drifts, strict=True):
-        year.xi = rng.normal(mean, precision**-0.5)
+        year.xi = 0.0 if year.basis.random_walk else rng.normal(mean, precision**-0.5)
         year.look_ahead(shared)
         year.draw_first_day(rng)
         keys = rng.integers(2**64, size=2, dtype=np.uint64)
@@ -143,19 +166,37 @@ def proposals(point: np.ndarray, years: list[Year], searching: bool = False) -> 
     transfer = 1 / (1 - 2 * rho * cosine + rho**2)
     information = np.diag([0.5, PRIOR_SHAPE, PRIOR_SHAPE])
     for year in years:
-        signal = shock * year.basis.values[1] * transfer
-        share = signal / (signal + noise)
-        slopes = np.array([share * 2 * (cosine - rho) * transfer * rho * (1 - rho), 1 - share, share]).reshape(3, -1)
+        own, weather = shock * year.basis.values[1] * transfer, year.weather_variance * transfer
+        total = own + weather + noise
+        share = (own + weather) / total
+        slopes = np.array([share * 2 * (cosine - rho) * transfer * rho * (1 - rho), 1 - share, own / total]).reshape(
+            3, -1
+        )
         information += slopes @ slopes.T * len(year.z) / (2 * len(cosine))
     factor = np.linalg.cholesky(np.linalg.inv(information)) * 2.38 / np.sqrt(3)
+    factor[0] *= rho < 1
     longest = max(1, 0.5 / np.abs(factor).max()) if searching else 1
     return np.geomspace(longest, 1, _METROPOLIS_STEPS)[:, None, None] * factor
+
+
+def _draw_beta(shared: Shared, years: list[Year], rng: np.random.Generator) -> list[tuple[float, float]]:
+    """With every xi and the later states integrated out. Returns each xi's mean and precision given it."""
+    products = [year.products(shared) for year in years]
+    total = np.sum([each[1:, 1:] - np.outer(each[0, 1:], each[0, 1:]) / each[0, 0] for each in products], axis=0)
+    factor = np.linalg.cholesky(total[:-1, :-1] + np.eye(len(total) - 1) / PRIOR_VARIANCE)
+    whitened = solve_triangular(factor, total[-1, :-1], lower=True) + rng.standard_normal(len(factor))
+    beta = solve_triangular(factor.T, whitened)
+    for year in years:
+        year.set_beta(beta)
+    return [((each[0, -1] - each[0, 1:-1] @ beta) / each[0, 0], each[0, 0]) for each in products]
 
 
 def _log_posterior(point: np.ndarray, years: list[Year]) -> tuple[float, list[tuple[float, float]]]:
     shared = Shared.at(point)
     parts = [year.collapsed(shared) for year in years]
-    prior = -np.logaddexp(0, point[0]) - np.logaddexp(0, -point[0]) + _log_prior(point[1]) + _log_prior(point[2])
+    prior = _log_prior(point[1]) + _log_prior(point[2])
+    if math.isfinite(point[0]):
+        prior -= np.logaddexp(0, point[0]) + np.logaddexp(0, -point[0])
     return prior + sum(part[0] for part in parts), [part[1:] for part in parts]
 
 

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 import pydantic
 import xarray as xr
 
 from stscale.data import covariates
 from stscale.data.seasons import Season, calendar, reporting
 from stscale.errors import InputError
-from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Block, Model, Request, Step, year_step
-from stscale.models.multiscale import prediction
+from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Block, Request, Step, year_step
+from stscale.models.multiscale import forecasts, prediction
 from stscale.models.multiscale.anomalies import fit_anomalies
 from stscale.models.multiscale.effects import fit_effects
 from stscale.models.multiscale.fields import gather_year
@@ -20,33 +21,31 @@ from stscale.models.multiscale.flags import find_flags
 from stscale.models.multiscale.posterior import draw_parameters
 from stscale.models.multiscale.residuals import fit_residuals
 from stscale.models.multiscale.season import split_season
+from stscale.models.multiscale.weather import as_covariates, fit_response
+from stscale.models.weather.anomalies import fit_anomalies as fit_weather
+from stscale.models.weather.setting import FROM_TEXT, WithWeather
 from stscale.spatial.locations import Locations
 
 _ROUNDS = 2
 _FEWEST_SITES = 3
+_WEATHER = ("weather/anomalies", "weather/response")
 
 
-class Multiscale(Model):
+class Multiscale(WithWeather):
     """Square-root ozone as a level that lasts at each place, plus daily anomalies on two spatial scales.
 
     Every range and variance is estimated from the data.
 
     Attributes:
         covariates: the names of the covariates to use. By default, all the daily ones and no site covariate.
+        weather: the names of the weather variables to use. By default, all that are stored.
         fields: how many draws at the monitors are stored for prediction.
     """
 
     name: ClassVar[str] = "multiscale"
 
-    covariates: tuple[str, ...] | Literal["daily"] = "daily"
+    covariates: Annotated[tuple[str, ...] | Literal["daily"], FROM_TEXT] = "daily"
     fields: int = pydantic.Field(200, ge=2)
-
-    @pydantic.field_validator("covariates", mode="before")
-    @classmethod
-    def _split_names(cls, value: Any) -> Any:
-        if isinstance(value, str) and value != "daily":
-            return [name.strip() for name in value.split(",") if name.strip()]
-        return () if value is None else value
 
     def needs(self, obs: xr.Dataset) -> tuple[str, ...]:
         return covariates.chosen(obs, None if self.covariates == "daily" else self.covariates)
@@ -60,31 +59,46 @@ class Multiscale(Model):
         if not any(np.nanstd(Season.of(obs, year).ozone, axis=0).any() for year in years):
             raise InputError(f"no site's readings vary within a year, so {self.name} has nothing to fit; add days")
 
-        # Gaps are filled under one covariance, which gives a better covariance.
         steps: list[Step] = []
+        data, weather = OBSERVATIONS, self.weather_in(obs)
+        if weather:
+            data = "weather/covariates"
+            steps = [
+                Step(_WEATHER[0], partial(fit_weather, names=weather)),
+                Step(data, as_covariates, (OBSERVATIONS, _WEATHER[0])),
+                Step(_WEATHER[1], partial(fit_response, names=weather, draws=self.fields, seed=seed), (data,)),
+            ]
+        # Gaps are filled under one covariance, which gives a better covariance.
         anomalies: tuple[str, ...] = ()
         for number in range(_ROUNDS + 1):
             last = number == _ROUNDS
             seasons = tuple(f"season/{year}-{number}" for year in years)
             for year, name in zip(years, seasons, strict=True):
                 steps.append(
-                    Step(name, partial(split_season, year=year, names=names, last=last), (OBSERVATIONS, *anomalies))
+                    Step(name, partial(split_season, year=year, names=names + weather, last=last), (data, *anomalies))
                 )
             if not last:
                 steps.append(Step(f"anomalies/{number}", fit_anomalies, (OBSERVATIONS, *seasons, *anomalies)))
                 anomalies = (steps[-1].name,)
-        shared = (OBSERVATIONS, *anomalies, "residuals")
+        fitted, further = (*anomalies, "residuals"), _WEATHER if weather else ()
+        gather = partial(gather_year, seed=seed)
         return [
             *steps,
             Step("residuals", fit_residuals, seasons),
-            Step("effects", partial(fit_effects, names=names, fields=self.fields, seed=seed), (*shared, *seasons)),
+            Step("dynamics", partial(forecasts.fit_dynamics, weather=weather), (data, *anomalies, *seasons)),
+            Step(
+                "effects", partial(fit_effects, names=names, fields=self.fields, seed=seed), (data, *fitted, *seasons)
+            ),
             *(
-                Step(year_step(year), partial(gather_year, seed=seed), (*shared, "effects", name))
+                Step(year_step(year), gather, (OBSERVATIONS, *fitted, "effects", name, "dynamics", *further))
                 for year, name in zip(years, seasons, strict=True)
             ),
-            Step(FLAGS, find_flags, (*shared[:-1], "effects", *seasons)),
-            Step(POSTERIOR, partial(draw_parameters, seed=seed), (*shared[1:], "effects", *seasons)),
+            Step(FLAGS, find_flags, (OBSERVATIONS, *anomalies, "effects", *seasons)),
+            Step(POSTERIOR, partial(draw_parameters, seed=seed), (*fitted, "effects", *seasons, *further)),
         ]
+
+    def extend(self, year: xr.Dataset, obs: xr.Dataset, days: pd.DatetimeIndex, seed: int) -> xr.Dataset:
+        return forecasts.further(year, obs, days, seed)
 
     def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
         return prediction.predict(year, locations, request)

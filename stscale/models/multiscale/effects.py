@@ -36,14 +36,14 @@ def fit_effects(
     """The parameters of the three panels, and draws of their effects at every site.
 
     The level's terms are an intercept, the site covariates, the season means of the daily ones, and the traits.
-    A trait's are the first two.
+    A trait's are the first two. Weather is not among `names`: its season means are mostly its stations' drift.
     """
     network, traits, law = Network.of(obs), anomalies["traits"].values, Residuals.of(residuals)
     fixed = [name for name in names if "time" not in obs[name].dims]
     at_sites = np.reshape([obs[name].values[network.sites] for name in fixed], (-1, len(network))).T
     present = [season["present"].values for season in seasons]
     rows = [
-        np.hstack([at_sites[here], season["covariate_mean"].values.T])
+        np.hstack([at_sites[here], season["covariate_mean"].values[: len(names) - len(fixed)].T])
         for here, season in zip(present, seasons, strict=True)
     ]
     stacked = np.vstack(rows)
@@ -54,7 +54,7 @@ def fit_effects(
             "limits": (("end", "covariate"), np.array([stacked.min(axis=0), stacked.max(axis=0)])),
             "mean_level": np.concatenate([season["mean"].values for season in seasons]).mean(),
         },
-        {"covariate": np.array([*fixed, *seasons[0]["daily_covariate"].values], object)},
+        {"covariate": np.array([*fixed, *(name for name in names if name not in fixed)], object)},
     )
     levels = [
         Column(

@@ -8,12 +8,14 @@ from stscale.models.multiscale.anomalies import Anomalies
 from stscale.models.multiscale.effects import level_draws
 from stscale.models.multiscale.network import Network
 from stscale.models.multiscale.residuals import Persistence, Residuals
+from stscale.models.weather.anomalies import adjustment
 from stscale.spatial.gaps import Gaps
 
 
 def gather_year(
-    obs: xr.Dataset, fitted: xr.Dataset, residuals: xr.Dataset, effects: xr.Dataset, season: xr.Dataset, *, seed: int
-) -> xr.Dataset:
+    obs: xr.Dataset, fitted: xr.Dataset, residuals: xr.Dataset, effects: xr.Dataset, season: xr.Dataset,
+    dynamics: xr.Dataset, weather: xr.Dataset | None = None, response: xr.Dataset | None = None, *, seed: int,
+) -> xr.Dataset:  # fmt: skip
     """In a draw, a site's anomaly is `anomaly`, plus `offset` for the error in its level, plus `gap` if it is missing.
 
     All three are divided by the site's amplitude. `gap` has a row for each missing reading, by day and then site.
@@ -38,7 +40,10 @@ def gather_year(
     kept = effects.drop_vars(
         [name for name in map(str, effects.data_vars) if name.endswith(("_root", "_converged", "_trend"))]
     )
-    return xr.merge([kept, residuals.compute(), season[["slope"]].compute()], compat="equals").assign(
+    parts = [kept, residuals.compute(), season[["slope"]].compute(), dynamics.compute()]
+    if weather is not None and response is not None:
+        parts += [response.compute(), adjustment(obs, weather, year, response["beta"].values, seed)]
+    return xr.merge(parts, compat="equals").assign(
         position=(("site", "xyz"), network.position),
         present=("site", present),
         daily_logs=("daily", anomalies.logs),

@@ -10,6 +10,7 @@ import xarray as xr
 from stscale.models.multiscale.likelihood import Mixture, estimate, most_probable
 from stscale.models.multiscale.network import Network
 from stscale.models.multiscale.system import Column, System
+from stscale.spatial.covariance import square_root
 
 # The prior on the power of a site's spread: its centre and SD.
 _POWER = (0.5, 0.35)
@@ -126,7 +127,5 @@ def _parts(
     """Draws from the prior of an effect's shared and own parts."""
     shape = (years, len(network)) if effect.yearly else (len(network),)
     shared, own = effect.mixture.shared(effect.logs)(network.km), effect.mixture.own_sd(effect.logs) * scale
-    values, vectors = np.linalg.eigh(shared)  # twin sites make it singular
-    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
-    yield _Part(f"{effect.name}_shared", effect.yearly, shared, root @ normals(*shape))
+    yield _Part(f"{effect.name}_shared", effect.yearly, shared, square_root(shared) @ normals(*shape))
     yield _Part(f"{effect.name}_own", effect.yearly, np.diag(own**2), own[:, None] * normals(*shape))

@@ -15,6 +15,8 @@ from stscale.models.multiscale.places import Places
 from stscale.models.multiscale.residuals import Persistence, Residuals
 from stscale.models.multiscale.season import centred
 from stscale.models.multiscale.volatility import Surroundings
+from stscale.models.weather.anomalies import ANOMALY, at_places
+from stscale.models.weather.effect import Effect
 from stscale.spatial.kriging import Field
 from stscale.spatial.locations import Locations
 
@@ -27,15 +29,15 @@ _ABSENT = 1e100
 def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
     """See `Model.predict`. Draws beyond those stored reuse them, with noise of their own."""
     draws = request.among(stored.sizes["draw"])
-    year = stored.drop_vars("gap").compute().isel(draw=draws)
+    year = stored.drop_vars(["gap", f"{ANOMALY}_departure"], errors="ignore").compute().isel(draw=draws)
     days, (field, monitors) = year["time"].values, _field(year)
     kriging = locations.kriging(field)
     kriging = replace(kriging, sites=monitors[kriging.sites])
 
-    fixed, means, shift = _covariates(year, locations)
+    fixed, means, shift, doubt = _covariates(year, locations, request.skipped_days or len(days))
     level, amplitude, error = Places(year, locations, request).draw(fixed, means)
     error *= DAILY.own_sd(year["daily_logs"].values) * request.as_monitor
-    sd = np.sqrt((amplitude * kriging.sd[:, None]) ** 2 + error**2)
+    sd = np.sqrt((amplitude * kriging.sd[:, None]) ** 2 + error**2 + doubt[:, None])
     by_draw = np.stack([level + amplitude * kriging.apply(year["offset"].values), amplitude, sd], 1, dtype=np.float32)
 
     law, surprise = Residuals.of(year), year["surprise"].values
@@ -47,6 +49,7 @@ def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Itera
 
     noise = Noise(request, "field", locations, day_number(days[0]), field, centred=True)
     own_share = (error / sd) ** 2 if request.as_monitor else None
+    adjustment = Effect(stored, ANOMALY, locations, request, 0) if request.adjusted else None
     persistence = Persistence(law, len(locations), len(days), request.draws)
     for block in blank_blocks(locations, range(len(days)), request.draws):
         where, when, values = block
@@ -56,6 +59,8 @@ def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Itera
         persistence.apply(*block)
         today = np.ascontiguousarray(by_day[where, :, when])
         compose(values, by_draw[where], today, kriging.index[where], kriging.weights[where], slots[when], gaps)
+        if adjustment:
+            adjustment.add(block)
         square(values)
         yield block
 
@@ -71,13 +76,25 @@ def _field(year: xr.Dataset) -> tuple[Field, np.ndarray]:
     return Field(position[listed], DAILY.shared(logs), _NEIGHBOURS, noise[listed]), rows[listed]
 
 
-def _covariates(year: xr.Dataset, locations: Locations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The site covariates and the daily ones' means, both (target, covariate); and their effect (target, day)."""
-    daily, given = list(year["daily_covariate"].values), locations.covariates
+def _covariates(year: xr.Dataset, locations: Locations, past: int) -> tuple[np.ndarray, ...]:
+    """The site covariates and the daily ones' means over the `past` days, both (target, covariate); their effect
+    (target, day); and the variance (target) that comes of knowing the weather less well than at the monitors.
+    """
+    daily, given, doubt = list(year["daily_covariate"].values), locations.covariates, np.zeros(len(locations))
     fixed = [given[name].values for name in year["covariate"].values if name not in daily]
-    series = [given[name].sel(time=year["time"].values).transpose("time", ...).values for name in daily]
-    means, departures = centred(np.reshape(series, (-1, year.sizes["time"], len(locations))))
-    return np.reshape(fixed, (-1, len(locations))).T, means.T, np.einsum("cd,cdt->td", year["slope"].values, departures)
+    weather = list(year["weather"].values) if "beta" in year else []
+    series = [
+        given[name].sel(time=year["time"].values).transpose("time", ...).values for name in daily if name not in weather
+    ]
+    if weather:
+        anomalies, sds = at_places(year, year[f"{ANOMALY}_factors"].values, locations)
+        series += list(np.pad(anomalies, ((0, 0), (0, year.sizes["time"] - past), (0, 0))))
+        loadings = np.mean((year[f"{ANOMALY}_mixing"].values.T @ year["slope"].values[-len(weather) :, :past]) ** 2, 1)
+        doubt = np.maximum(loadings @ (sds**2 - year["weather_variance_at_monitors"].values[:, None]), 0)
+    columns = np.reshape(series, (-1, year.sizes["time"], len(locations)))
+    means = centred(columns[:, :past])[0]
+    shift = np.einsum("cd,cdt->td", year["slope"].values, columns - means[:, None])
+    return np.reshape(fixed, (-1, len(locations))).T, means[: len(daily) - len(weather)].T, shift, doubt
 
 
 def _gap_rows(missing: np.ndarray, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
