@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from stscale.data.fetching import fetch
+    from stscale.data.monitors import design_values
     from stscale.engine.checking import check
     from stscale.engine.fitting import Fit, fit, open_fit
     from stscale.engine.observations import read
@@ -29,12 +31,14 @@ if TYPE_CHECKING:
 __all__ = [
     "IDW", "AdjustedChange", "AdjustedMean", "Change", "DailyAR", "DesignValue", "ExceedanceDays", "Exposure", "Fit",
     "FourthHighest", "Grid", "HierarchicalAR", "InputError", "Multiscale", "SeasonMean", "SeasonalKriging", "Series",
-    "StscaleWarning", "ThinPlate", "check", "correlogram", "demo", "fit", "forecast", "open_fit", "predict", "read",
-    "run", "simulate", "validate", "variogram",
+    "StscaleWarning", "ThinPlate", "check", "correlogram", "demo", "design_values", "fetch", "fit", "forecast",
+    "open_fit", "predict", "read", "run", "simulate", "validate", "variogram",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `stscale --help` need not wait for NumPy, numba and Dask.
 _HOMES = {
+    "data.fetching": "fetch",
+    "data.monitors": "design_values",
     "engine.checking": "check",
     "engine.fitting": "Fit fit open_fit",
     "engine.observations": "read",

@@ -1,11 +1,16 @@
 """What stscale raises and warns about."""
 
+import re
 from collections.abc import Iterable
 from numbers import Integral
 
 
 class InputError(ValueError):
     """The data, settings or paths given cannot be used. The message names the cause and the remedy."""
+
+    def __init__(self, message: str) -> None:
+        # A file from the AQS API echoes the request, key and all, and a message may quote the file.
+        super().__init__(re.sub(r"(?i)\b(key|email)=[^&\s\"']+", r"\1=...", message))
 
 
 class StscaleWarning(UserWarning):

@@ -58,7 +58,7 @@ def command(*words: object) -> tuple[float, float, int]:
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-        time.sleep(0.2)
+        time.sleep(0.03)
     if process.returncode:
         sys.exit(f"stscale {words[0]} failed")
     return time.perf_counter() - start, cpu_seconds() - cpu, peak

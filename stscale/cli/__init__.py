@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", StscaleWarning)
             warnings.showwarning = _show_warning
-            getattr(commands, options.command)(options)
+            getattr(commands, options.command.replace("-", "_"))(options)
     except InputError as error:
         _say("error", error)
         return 2

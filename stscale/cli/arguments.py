@@ -42,11 +42,11 @@ def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="stscale", description="Ozone maps and design values, with their uncertainty.")
     root.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_demo, _run, _ingest, _fit, _predict, _simulate, _forecast, _validate, _check):
-        command = commands.add_parser(add.__name__[1:], help=add.__doc__, description=add.__doc__)
+    for add in (_demo, _run, _fetch, _ingest, _design_values, _fit, _predict, _simulate, _forecast, _validate, _check):
+        command = commands.add_parser(add.__name__[1:].replace("_", "-"), help=add.__doc__, description=add.__doc__)
         add(command)
         command.add_argument("--overwrite", action="store_true", help="replace output that exists")
-        if add is not _ingest:
+        if add not in (_fetch, _ingest, _design_values):
             where = command.add_mutually_exclusive_group()
             where.add_argument(
                 "--workers", type=int, metavar="N", help="start N worker processes (default: use threads)"
@@ -54,6 +54,7 @@ def parser() -> argparse.ArgumentParser:
             where.add_argument(
                 "--scheduler", metavar="ADDRESS", help="use a Dask scheduler (or set DASK_SCHEDULER_ADDRESS)"
             )
+        if add not in (_ingest, _design_values):
             command.add_argument("--quiet", action="store_true", help="show no progress")
     return root
 
@@ -70,14 +71,46 @@ def _run(command: argparse.ArgumentParser) -> None:
     command.add_argument("-o", "--output", metavar="DIR", help="where to write, in place of the study's")
 
 
+def _fetch(command: argparse.ArgumentParser) -> None:
+    """Download ozone, weather or population, unless it is in the cache, and print the files' paths."""
+    command.add_argument("source", metavar="aqs|gsod|census")
+    command.add_argument("--years", "--year", required=True, metavar="2009:2013", help="census: 2000, 2010 or 2020")
+    command.add_argument("--region", help="for gsod: a GeoJSON file, or west,south,east,north")
+    command.add_argument("--hourly", action="store_true", help="for aqs: hours in place of days")
+    command.add_argument("--parameter", default="ozone", help="for aqs: ozone, temperature, humidity or wind")
+    command.add_argument("-o", "--output", metavar="DIR", help="in place of the cache (or set STSCALE_CACHE)")
+
+
+def _design_values(command: argparse.ArgumentParser) -> None:
+    """Work out design values at the monitors, by EPA's rules."""
+    command.add_argument("observations", metavar="obs.zarr")
+    command.add_argument("--standard", default="2015", help="1997, 2008 or 2015 (default: 2015)")
+    command.add_argument(
+        "--season", metavar="04-01:10-31", help="when monitoring is required; or a table of site or state, start, end"
+    )
+    command.add_argument("-o", "--output", metavar="dv.csv", help="(default: standard output)")
+
+
 def _ingest(command: argparse.ArgumentParser) -> None:
     """Read monitors' readings into a store."""
-    command.add_argument("files", nargs="+", metavar="FILE", help="site,date,ozone tables, or EPA's daily files")
+    command.add_argument("files", nargs="+", metavar="FILE", help="EPA's files, AQS replies, or long or wide tables")
     command.add_argument("--sites", metavar="FILE", help="a table of site,lon,lat")
-    _add_weather(command, "a table with a column for each variable, or a raster")
+    _add_weather(command, "NOAA GSOD, AQS, a table with a column for each variable, or a raster")
     command.add_argument("--weather-sites", metavar="FILE", help="a table of the stations' site,lon,lat")
     _add_covariates(command)
     command.add_argument("--units", help="ppb, ppm or ug/m3, for files that do not say (default: ppb)")
+    command.add_argument(
+        "--column", action="append", default=[], metavar="KEY=HEADER",
+        help="a table's own name for site, date, time, hour, ozone, lon, lat, units or poc; repeat for several",
+    )  # fmt: skip
+    command.add_argument("--dates", metavar="ORDER", help="month-first or day-first, for dates that do not show it")
+    command.add_argument("--sheet", metavar="NAME", help="the one to read of a workbook (default: all)")
+    command.add_argument("--daily-max", metavar="2015", help="make daily 8-hour maxima, under this standard's rules")
+    command.add_argument(
+        "--exclude-events", default="concurred", metavar="WHICH", help="none, concurred (default) or flagged"
+    )
+    command.add_argument("--exclude", metavar="FILE", help="a table of site and date or time, to leave out")
+    command.add_argument("--separate-monitors", action="store_true", help="keep a site's monitors apart, as site-POC")
     command.add_argument("--season", metavar="04-01:09-30", help="the days of each year to keep")
     command.add_argument("--years", metavar="2009:2013", help="the years to keep")
     command.add_argument("--region", help="keep the sites in a GeoJSON file's polygons, or in west,south,east,north")

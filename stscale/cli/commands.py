@@ -15,7 +15,7 @@ from stscale.engine.stores import Output
 from stscale.errors import InputError
 from stscale.models.catalogue import DEFAULT, as_model, as_models
 from stscale.products.catalogue import as_products
-from stscale.report.text import describe_checks, describe_prediction, describe_scores
+from stscale.report.text import describe_checks, describe_design_values, describe_prediction, describe_scores
 
 
 def demo(options: Namespace) -> None:
@@ -28,8 +28,27 @@ def run(options: Namespace) -> None:
 
 def ingest(options: Namespace) -> None:
     filters = _pick(options, "sites", "covariates", "units", "season", "years", "region", "completeness", "overwrite")
-    filters |= _pick(options, "weather", "weather_sites")
+    filters |= _pick(options, "weather", "weather_sites", "dates", "sheet", "daily_max", "separate_monitors")
+    filters |= _pick(options, "exclude_events", "exclude") | {"columns": _pairs(options.column, "--column")}
     print(describe(ss.read(options.files, store=options.output, **filters)))
+    print(f"Wrote {options.output}")
+
+
+def fetch(options: Namespace) -> None:
+    chosen = _pick(options, "region", "hourly", "parameter")
+    print(*ss.fetch(options.source, options.years, directory=options.output, **chosen, **_manner(options)), sep="\n")
+
+
+def design_values(options: Namespace) -> None:
+    table = ss.design_values(open_observations(Path(options.observations)), options.standard, season=options.season)
+    if options.output is None:
+        print(as_csv(table), end="")
+        return
+    output = Output.of(options.output, options.overwrite)
+    if output.path.suffix != ".csv":
+        raise InputError(f"{options.output} must end in .csv; rename it")
+    write_tables({output.path.stem: table}, Output(output.path.parent, options.overwrite))
+    print(describe_design_values(table, options.standard, options.season is not None))
     print(f"Wrote {options.output}")
 
 
@@ -102,11 +121,12 @@ def _cluster(options: Namespace) -> Any:
     return Cluster(**_pick(options, "workers", "scheduler")).connect()
 
 
-def _settings(pairs: list[str]) -> dict[str, str | None]:
-    settings = {}
-    for pair in pairs:
-        key, equals, value = (part.strip() for part in pair.partition("="))
-        if not equals:
-            raise InputError(f"--set {pair} has no value; write it as KEY=VALUE")
-        settings[key.replace("-", "_")] = None if value.lower() == "none" else value
-    return settings
+def _settings(given: list[str]) -> dict[str, str | None]:
+    pairs = _pairs(given, "--set").items()
+    return {key.replace("-", "_"): None if value.lower() == "none" else value for key, value in pairs}
+
+
+def _pairs(given: list[str], option: str) -> dict[str, str]:
+    if lone := [pair for pair in given if "=" not in pair]:
+        raise InputError(f"{option} {lone[0]} has no value; write it as KEY=VALUE")
+    return {key.strip(): value.strip() for key, _, value in (pair.partition("=") for pair in given)}

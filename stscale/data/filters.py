@@ -4,10 +4,13 @@ import datetime
 import re
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pydantic
+import xarray as xr
 
 from stscale.data.ledger import Ledger
+from stscale.data.schema import completeness
 from stscale.errors import InputError
 from stscale.settings import Settings
 
@@ -22,41 +25,47 @@ class Filters(Settings):
     @pydantic.field_validator("season", mode="before")
     @classmethod
     def _check_season(cls, value: Any) -> Any:
-        if value is None:
-            return None
-        try:
-            first, last = (_month_day(day) for day in (value.split(":") if isinstance(value, str) else value))
-        except (TypeError, ValueError):
-            raise InputError(f"season {value!r} is not two days of the year; write it as 04-01:09-30") from None
-        if first > last:
-            raise InputError(f"season {first}:{last} crosses New Year; a season must lie in one calendar year")
-        return first, last
+        return None if value is None else month_days(value)
 
     @pydantic.field_validator("years", mode="before")
     @classmethod
     def _check_years(cls, value: Any) -> Any:
         return None if value is None else first_and_last(value, "years")
 
-    def by_date(self, rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-        """The rows within the years and the season."""
-        if self.years:
-            inside = rows["time"].dt.year.between(*self.years)
-            rows = ledger.drop(rows, ~inside, "outside the years {}:{}".format(*self.years))
-        if self.season:
-            day = rows["time"].dt.month * 100 + rows["time"].dt.day
-            inside = day.between(*(int(end.replace("-", "")) for end in self.season))
-            rows = ledger.drop(rows, ~inside, "outside the season {}:{}".format(*self.season))
+    def by_date(self, rows: pd.DataFrame, spill_hours: int, ledger: Ledger) -> pd.DataFrame:
+        """The rows within the years and the season, or within `spill_hours` after them."""
+        for name, limits in self.model_dump(include={"years", "season"}, exclude_none=True).items():
+            codes, times = pd.factorize(rows["time"])
+            one = Filters(**{name: limits})
+            inside = one.covers(times) | one.covers(times - pd.Timedelta(hours=spill_hours))
+            rows = ledger.drop(rows, ~inside[codes], "outside the {} {}:{}".format(name, *limits))
         return rows
 
-    def by_completeness(self, rows: pd.DataFrame, step: pd.Timedelta, ledger: Ledger) -> pd.DataFrame:
-        """The rows of site-years that have enough of the readings between their year's first and last."""
+    def covers(self, times: pd.DatetimeIndex) -> np.ndarray:
+        """Whether each time is within the years and the season."""
+        (first, last), (start, end) = self.years or (0, 9999), self.season or ("01-01", "12-31")
+        day = times.strftime("%m-%d")
+        return np.asarray((first <= times.year) & (times.year <= last) & (start <= day) & (day <= end))
+
+    def by_completeness(self, obs: xr.Dataset, ledger: Ledger) -> xr.Dataset:
+        """Without the site-years that have too few of the readings between their year's first and last."""
         if not self.completeness:
-            return rows
-        year = rows["time"].dt.year
-        times = rows["time"].groupby(year)
-        possible = (times.transform("max") - times.transform("min")) / step + 1
-        share = rows.groupby(["site", year])["ozone"].transform("size") / possible
-        return ledger.drop(rows, share < self.completeness, f"in site-years under {self.completeness:.0%} complete")
+            return obs
+        short = completeness(obs) < self.completeness
+        dropped = short.reindex(obs.indexes["time"].year, fill_value=False).to_numpy() & obs["ozone"].notnull()
+        ledger.count(int(dropped.sum()), f"in site-years under {self.completeness:.0%} complete")
+        return obs.assign(ozone=obs["ozone"].where(~dropped))
+
+
+def month_days(value: Any) -> tuple[str, str]:
+    """A season's first and last day, given as a pair or as text such as 04-01:09-30."""
+    try:
+        first, last = (_month_day(day) for day in (value.split(":") if isinstance(value, str) else value))
+    except (TypeError, ValueError):
+        raise InputError(f"season {value!r} is not two days of the year; write it as 04-01:09-30") from None
+    if first > last:
+        raise InputError(f"season {first}:{last} crosses New Year; a season must lie in one calendar year")
+    return first, last
 
 
 def first_and_last(value: Any, name: str) -> tuple[int, int]:

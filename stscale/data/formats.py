@@ -4,143 +4,194 @@ Rows have `site`, `time`, `ozone` (ppb), `lon`, `lat` (NaN if not stated), `moni
 `preliminary`.
 """
 
+from typing import ClassVar
+
 import numpy as np
 import pandas as pd
+import pydantic
 
+from stscale.data import aqs, layouts
+from stscale.data.dates import Order
 from stscale.data.ledger import Ledger
-from stscale.data.names import simplify
-from stscale.data.sites import DATE, LAT, LON, SITE, site_ids
-from stscale.data.standards import COMPLETE, LEVELS
-from stscale.data.tables import Table
-from stscale.data.units import to_ppb
+from stscale.data.names import LAT, LON, SITE, simplify
+from stscale.data.sites import site_ids
+from stscale.data.standards import COMPLETE, LEVELS, Standard
+from stscale.data.tables import Table, each, rewritten
+from stscale.data.units import split_unit, to_ppb
 from stscale.errors import InputError
+from stscale.settings import Settings
 
-_OZONE_CODE = "44201"
-_MISSING_CODES = (-99, -99.9, -999, -999.9, -9999, 9999, 9999.9)
+COLUMNS = ("site", "date", "time", "hour", "ozone", "lon", "lat", "units", "poc")
+_OZONE_CODE = 44201
 _POSSIBLE_PPB = (-20, 1000)
 _EXPORT_VALUE = "Daily Max 8-hour Ozone Concentration"
 _EXPORT_CODE = "AQS Parameter Code"
 
 
-def read_rows(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
+class Reading(Settings):
+    """How tables are to be understood. See `read`."""
+
+    name: ClassVar[str] = "read"
+
+    units: str | None = None
+    columns: dict[str, str] = {}  # noqa: RUF012
+    dates: Order | None = None
+    sheet: str | None = None
+    daily_max: Standard | None = None
+    exclude_events: aqs.Events = "concurred"
+    separate_monitors: bool = False
+
+    @pydantic.field_validator("daily_max", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> str | None:
+        return None if value is None else str(value)
+
+    @pydantic.field_validator("columns")
+    @classmethod
+    def _known_columns(cls, value: dict[str, str]) -> dict[str, str]:
+        if unknown := [name for name in value if name not in COLUMNS]:
+            raise InputError(f"there is no column {unknown[0]!r} to name; choose from {', '.join(COLUMNS)}")
+        return value
+
+
+def is_agency(table: Table) -> bool:
+    """Whether it is in one of EPA's layouts."""
+    return aqs.is_aqs(table) or bool(table.find(_EXPORT_VALUE, _EXPORT_CODE))
+
+
+def read_rows(table: Table, how: Reading, ledger: Ledger) -> pd.DataFrame:
     """Recognise a table's layout by its header, and read it."""
-    if table.find("1st Max Value", "State Code") and table.find("Site Num"):
-        return _airdata(table, units, ledger)
-    if table.find(_EXPORT_VALUE, _EXPORT_CODE):
-        return _daily_export(table, units, ledger)
-    return _plain(table, units, ledger)
+    if table.find("FRSHTT"):
+        raise InputError(f"{table.name} is weather from NOAA GSOD, not ozone; give it as --weather")
+    if is_agency(table) and "ozone" not in how.columns:
+        return (_aqs if aqs.is_aqs(table) else _daily_export)(table, how, ledger)
+    named = [name for name in table.header if split_unit(name)[0] in ("ozone", "o3")]
+    ozone = ["ozone", *named[: len(named) == 1]]
+    return _long(table, ozone, how, ledger) if named or not layouts.is_wide(table) else _wide(table, how, ledger)
 
 
-def _plain(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
-    text = table.select(
-        {"site": SITE, "date": DATE, "ozone": ["ozone", "o3"]},
-        {"lon": LON, "lat": LAT, "units": ["units", "unit"], "monitor": ["poc"]},
-    )
+def _long(table: Table, ozone: list[str], how: Reading, ledger: Ledger) -> pd.DataFrame:
+    optional = {"lon": LON, "lat": LAT, "units": ["units", "unit"], "monitor": ["poc"]}
+    text = table.select({"site": SITE, **layouts.when(table), "ozone": ozone}, optional)
     ledger.rows_read += len(text)
-    if table.find("date") and table.find("time"):
-        text["date"] += " " + table.select({"time": ["time"]})["time"]
-    text["site"] = site_ids(table, text["site"])
-    return _convert(table, text, units, ledger)
+    text = _with_values(table, text, "ozone", ledger)
+    rows = {
+        "site": site_ids(table, text["site"]),
+        "time": layouts.times_of(table, text),
+        **layouts.places_of(table, text),
+    }
+    if "units" not in text and (unit := split_unit(table.find(*ozone) or "")[1]):
+        text["units"] = pd.Categorical([unit]).repeat(len(text))
+    return _finished(table, pd.DataFrame(rows, text.index, copy=False), text, "ozone", how, ledger)
 
 
-def _daily_export(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
+def _wide(table: Table, how: Reading, ledger: Ledger) -> pd.DataFrame:
+    """A column for each site. China's national files have a row for each `type` of pollutant, in unstated units."""
+    columns = {key: names for key, names in layouts.value_columns(table).items() if simplify(key) != "type"}
+    text = table.select(layouts.when(table), {"type": ["type"], **columns})
+    ledger.rows_read += len(text) * len(columns)
+    if "type" in text:
+        if how.units is None:
+            raise InputError(f"{table.name} has several pollutants and does not state its units; give --units")
+        other = each(text["type"], lambda cells: ~cells.str.lower().isin(["o3", "ozone"]))
+        ledger.count(int(other.sum()) * len(columns), "of other pollutants")
+        text = text[~other]
+    rows = _with_values(table, layouts.melted(table, text, columns), "value", ledger)
+    rows["site"] = site_ids(table, rows["site"])
+    return _finished(table, rows[["site", "time"]].assign(lon=np.nan, lat=np.nan), rows, "value", how, ledger)
+
+
+def _daily_export(table: Table, how: Reading, ledger: Ledger) -> pd.DataFrame:
     """EPA's "Download Daily Data"."""
-    if not table.find(_EXPORT_VALUE) and (code := table.select({"code": [_EXPORT_CODE]})["code"]).ne(_OZONE_CODE).any():
-        raise _not_ozone(table, f"parameter {code.iloc[0]}")
+    if not table.find(_EXPORT_VALUE):
+        first = table.select({"code": [_EXPORT_CODE]}, {"name": ["AQS Parameter Desc", "AQS Parameter Description"]})[
+            :1
+        ]
+        if any(table.numbers(first["code"]) != _OZONE_CODE):
+            raise _not_ozone(table, first.get("name", first["code"]).iloc[0])
+    optional = {"lon": LON, "lat": LAT, "monitor": ["POC"], "source": ["Source"]}
     text = table.select(
         {"site": ["Site ID", "AQS_SITE_ID"], "date": ["Date"], "ozone": [_EXPORT_VALUE], "units": ["Units"]},
-        {
-            "lon": LON,
-            "lat": LAT,
-            "monitor": ["POC"],
-            "source": ["Source"],
-            "windows": ["Daily Obs Count"],
-            "percent": ["Percent Complete"],
-        },
+        optional | {"windows": ["Daily Obs Count"], "percent": ["Percent Complete"]},
     )
     ledger.rows_read += len(text)
-    digits = text["site"].str.replace("-", "")
-    table.refuse(text["site"], ~digits.str.fullmatch(r"[0-9C]{8,9}"), "is not an AQS id; download the file again")
-    text["site"] = digits.str.zfill(9)
-    rows = _convert(table, text, units, ledger)
+    text = _with_values(table, text, "ozone", ledger)
+    # AirNow puts the country's code first.
+    digits = rewritten(site_ids(table, text["site"]), lambda ids: ids.str.replace(r"^840(\d{9})$", r"\1", regex=True))
+    table.refuse(
+        text["site"],
+        each(digits, lambda ids: ~ids.str.fullmatch("[0-9C]{8,9}")),
+        "is not an AQS id; download the file again",
+    )
+    rows = {
+        "site": rewritten(digits, lambda ids: ids.str.zfill(9)),
+        "time": table.times(text["date"], usual="month-first"),
+    }
+    found = _finished(
+        table, pd.DataFrame(rows | layouts.places_of(table, text), text.index), text, "ozone", how, ledger
+    )
+    if "source" in text:
+        found["preliminary"] = each(text["source"], lambda cells: cells.str.lower() == "airnow")
     if "percent" not in text or "windows" not in text:
-        return rows
-    text = text.loc[rows.index]
+        return found
     percent = table.numbers(text["percent"])
     # The export does not name its standard, but only that of 2015 has 17 windows in a day.
     is_2015 = np.abs(table.numbers(text["windows"]) / 17 * 100 - percent) < 1
-    return _drop_short_days(rows, percent, np.where(is_2015, LEVELS["2015"], LEVELS["2008"]), ledger)
+    return _drop_short_days(found.assign(level=np.where(is_2015, LEVELS["2015"], LEVELS["2008"])), percent, how, ledger)
 
 
-def _airdata(table: Table, units: str | None, ledger: Ledger) -> pd.DataFrame:
-    """AirData's daily summary files."""
-    text = table.select(
-        {
-            "state": ["State Code"],
-            "county": ["County Code"],
-            "number": ["Site Num"],
-            "code": ["Parameter Code"],
-            "monitor": ["POC"],
-            "date": ["Date Local"],
-            "ozone": ["1st Max Value"],
-            "units": ["Units of Measure"],
-            "duration": ["Sample Duration"],
-            "standard": ["Pollutant Standard"],
-            "event": ["Event Type"],
-            "percent": ["Observation Percent"],
-        },
-        {"lon": LON, "lat": LAT, "pollutant": ["Parameter Name"]},
-    )
-    ledger.rows_read += len(text)
-    other = table.numbers(text["code"]) != int(_OZONE_CODE)
+def _aqs(table: Table, how: Reading, ledger: Ledger) -> pd.DataFrame:
+    text = aqs.select(table, ledger)
+    other = table.numbers(text["code"]) != _OZONE_CODE
     if len(text) and other.all():
-        raise _not_ozone(table, text.get("pollutant", text["code"]).iloc[0])
-    text = ledger.drop(text, other, "of other pollutants")
-    text = ledger.drop(text, ~text["duration"].str.startswith("8"), "that are not 8-hour means")
-    parts = {"state": 2, "county": 3, "number": 4}
-    for part, width in parts.items():
-        table.refuse(text[part], ~text[part].str.fullmatch(f"[0-9C]{{1,{width}}}"), "is not part of an AQS id; mend it")
-    state, county, number = (text[part].str.zfill(width) for part, width in parts.items())
-    rows = _convert(table, text.assign(site=state + county + number), units, ledger)
-
-    codes, names = pd.factorize(text["standard"][rows.index])
-    years = [next((year for year in LEVELS if year in simplify(name)), "1997") for name in names]
-    rows = rows.assign(level=np.array([LEVELS[year] for year in years])[codes])
-    day = rows.groupby(["site", "monitor", "time"], sort=False).ngroup()
-    older = rows["level"] > rows["level"].groupby(day).transform("min")
-    rows = ledger.drop(rows, older, "repeats under an older standard")
-    # Beside a row that includes an exceptional event, the one marked "None" leaves its hours out too.
-    event = text["event"][rows.index].str.lower()
-    included = event.str.contains("included")
-    censored = event.str.contains("excluded") | (~included & included.groupby(day[rows.index]).transform("any"))
-    rows = ledger.drop(rows, censored, "repeats without the hours of exceptional events")
-    percent = table.numbers(text["percent"][rows.index])
-    return _drop_short_days(rows.drop(columns="level"), percent, rows["level"].to_numpy(), ledger)
+        raise _not_ozone(table, text.get("parameter", text["code"]).iloc[0])
+    text = aqs.of_duration(ledger.drop(text, other, "of other pollutants"), 1 if "hour" in text else 8, ledger)
+    text = _with_values(table, text, "value", ledger)
+    rows = _finished(table, aqs.located(table, text), text, "value", how, ledger)
+    if "hour" in text:
+        return rows
+    rows = aqs.one_a_day(rows, text, how.daily_max, how.exclude_events, ledger)
+    return _drop_short_days(rows, table.numbers(text["percent"][rows.index]), how, ledger)
 
 
-def _convert(table: Table, text: pd.DataFrame, units: str | None, ledger: Ledger) -> pd.DataFrame:
-    text = text.assign(value=table.numbers(text["ozone"]))
-    text = ledger.drop(text, text["value"].isna(), "without a value")
-    text = ledger.drop(text, text["value"].isin(_MISSING_CODES), "with a missing-value code such as -999")
-    ozone = to_ppb(text["value"].to_numpy(), text.get("units"), units, table.name)
-    low, high = _POSSIBLE_PPB
-    table.refuse(text["ozone"], (ozone < low) | (ozone > high), f"is outside {low} to {high} ppb; check the units")
-    return pd.DataFrame(
-        {
-            "site": text["site"],
-            "time": table.times(text["date"]),
-            "ozone": ozone,
-            **{axis: table.numbers(text[axis]) if axis in text else np.nan for axis in ("lon", "lat")},
-            "monitor": np.nan_to_num(table.numbers(text["monitor"]), nan=1) if "monitor" in text else 1.0,
-            "preliminary": text["source"].str.lower().eq("airnow") if "source" in text else False,
-        }
+def _with_values(table: Table, text: pd.DataFrame, name: str, ledger: Ledger) -> pd.DataFrame:
+    values = _numbers(table, text[name])
+    blank, coded = np.isnan(values), np.isin(values, layouts.MISSING_CODES)
+    ledger.count(int(blank.sum()), "without a value")
+    ledger.count(int(coded.sum()), "with a missing-value code such as -999")
+    return text[~(blank | coded)] if np.any(blank | coded) else text
+
+
+def _numbers(table: Table, column: pd.Series) -> np.ndarray:
+    return column.to_numpy() if column.dtype == float else table.numbers(column)
+
+
+def _finished(
+    table: Table, rows: pd.DataFrame, text: pd.DataFrame, name: str, how: Reading, ledger: Ledger
+) -> pd.DataFrame:
+    ozone, (low, high) = (
+        to_ppb(_numbers(table, text[name]), text.get("units"), how.units, table.name, ledger),
+        _POSSIBLE_PPB,
     )
+    table.refuse(text[name], (ozone < low) | (ozone > high), f"is outside {low} to {high} ppb; check the units")
+    if "monitor" not in rows:
+        rows["monitor"] = (
+            np.int16(1)
+            if "monitor" not in text
+            else np.nan_to_num(table.numbers(text["monitor"]), nan=1).astype(np.int16)
+        )
+    rows["ozone"], rows["preliminary"] = ozone, False
+    return rows
 
 
-def _drop_short_days(rows: pd.DataFrame, percent: np.ndarray, level: np.ndarray, ledger: Ledger) -> pd.DataFrame:
+def _drop_short_days(rows: pd.DataFrame, percent: np.ndarray, how: Reading, ledger: Ledger) -> pd.DataFrame:
     """A day with too few valid windows counts only if it exceeds the standard's level all the same."""
-    short = (percent < 100 * COMPLETE) & (rows["ozone"] <= level)
-    return ledger.drop(rows, short, "days with too few valid 8-hour windows")
+    short = (percent < 100 * COMPLETE) & (rows["ozone"] <= (LEVELS[how.daily_max] if how.daily_max else rows["level"]))
+    rows = ledger.drop(rows, short, "days with too few valid 8-hour windows")
+    if not rows.empty:
+        final = rows["level"][~rows["preliminary"]].unique()
+        ledger.standards |= {year for year, level in LEVELS.items() if level in final}
+    return rows.drop(columns="level")
 
 
 def _not_ozone(table: Table, pollutant: str) -> InputError:

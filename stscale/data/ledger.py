@@ -16,18 +16,25 @@ class Ledger:
     rows_read: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)
+    units: set[str] = field(default_factory=set)
+    """Those that the readings came in."""
+    standards: set[str] = field(default_factory=set)
+    """Those under which daily maxima were worked out, where that is known."""
+
+    def count(self, rows: int, reason: str) -> None:
+        if rows:
+            self.left_out[reason] += rows
 
     def drop(self, rows: pd.DataFrame, unwanted: pd.Series | np.ndarray, reason: str) -> pd.DataFrame:
         """The rows that are not `unwanted`. The others are counted under `reason`."""
-        count = int(np.count_nonzero(unwanted))
-        if not count:
-            return rows
-        self.left_out[reason] += count
-        return rows[~np.asarray(unwanted)]
+        self.count(count := int(np.count_nonzero(unwanted)), reason)
+        return rows[~np.asarray(unwanted)] if count else rows
 
     def attributes(self) -> dict[str, Any]:
         """The ledger as attributes that Zarr and NetCDF can both hold."""
-        return {"rows_read": self.rows_read, "left_out": json.dumps(self.left_out), "notes": json.dumps(self.notes)}
+        lists = {"left_out": json.dumps(self.left_out), "notes": json.dumps(self.notes)}
+        sets = {"units_read": " ".join(sorted(self.units)), "daily_max": " ".join(sorted(self.standards))}
+        return {"rows_read": self.rows_read, **lists, **{name: text for name, text in sets.items() if text}}
 
     def reasons(self) -> str:
         """What was left out, on one line."""

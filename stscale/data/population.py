@@ -1,35 +1,23 @@
 """Where people live: points with a count each, such as census tracts' centres of population."""
 
-import os
-from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 
-from stscale.data.names import matching
+from stscale.data.names import LAT, LON
+from stscale.data.opening import Tabular, open_table
 from stscale.data.schema import check_places
-from stscale.data.sites import LAT, LON
-from stscale.data.tables import open_table
 from stscale.errors import InputError
 
-Population: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Population: TypeAlias = Tabular
 
 _COLUMNS = {"population": ("population", "pop", "people"), "lon": LON, "lat": LAT}
 
 
 def read_population(given: Population) -> tuple[np.ndarray, np.ndarray]:
     """The (lon, lat) rows and the counts of the points that have people. Empty ones need no coordinates."""
-    if isinstance(given, pd.DataFrame):
-        label, numbers = "the population table", {}
-        for ours, theirs in _COLUMNS.items():
-            found = next(filter(None, (matching(name, list(map(str, given.columns))) for name in theirs)), None)
-            if found is None:
-                raise InputError(f"{label} has no column '{ours}'; give population, lon and lat")
-            numbers[ours] = pd.to_numeric(given[found], errors="coerce").to_numpy(float)
-    else:
-        table = open_table(Path(given).expanduser())
-        label, numbers = table.name, {name: table.numbers(text) for name, text in table.select(_COLUMNS).items()}
+    table = open_table(given)
+    label, numbers = table.name, {name: table.numbers(text) for name, text in table.select(_COLUMNS).items()}
     people = numbers["population"]
     if (wrong := ~(np.isfinite(people) & (people >= 0))).any():
         row = int(wrong.argmax())

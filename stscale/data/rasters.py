@@ -7,8 +7,7 @@ import pandas as pd
 import pyproj
 import xarray as xr
 
-from stscale.data.names import simplify
-from stscale.data.sites import LAT, LON
+from stscale.data.names import LAT, LON, simplify
 from stscale.errors import InputError
 from stscale.spatial.grids import LONLAT
 

@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import shapely
 
+from stscale.data.files import read_text
 from stscale.data.names import simplify
-from stscale.data.tables import read_text
 from stscale.errors import InputError
 
 Region: TypeAlias = "str | Path | Sequence[float] | shapely.Geometry | Mapping[str, shapely.Geometry]"

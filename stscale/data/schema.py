@@ -80,14 +80,27 @@ def check_places(ids: Sequence[str], degrees: np.ndarray, remedy: str) -> None:
         raise InputError(f"site {some(index[outside])} is not on the earth; give lon and lat in degrees, unswapped")
 
 
+def completeness(obs: xr.Dataset) -> pd.DataFrame:
+    """(year, site) the share of the times between the year's first reading and its last that have one."""
+    reported, years, shares = obs["ozone"].notnull().values, obs.indexes["time"].year, {}
+    for year in years[reported.any(axis=1)].unique():
+        times = np.flatnonzero((years == year) & reported.any(axis=1))
+        shares[year] = reported[times[0] : times[-1] + 1].mean(axis=0)
+    return pd.DataFrame(shares).T
+
+
 def describe(obs: xr.Dataset) -> str:
-    """What was read, and what was left out and why."""
-    reported = obs["ozone"].notnull()
-    times = obs.indexes["time"][reported.any("site").values]
+    """What was read, and what was merged or left out and why."""
+    times, shares = obs.indexes["time"], completeness(obs).to_numpy()
+    step, rows = "daily" if times.is_normalized else "hourly", obs.attrs["rows_read"]
+    shares, converted = shares[shares > 0], set(obs.attrs["units_read"].split()) - {"ppb"}
     lines = [
-        f"{int(reported.sum()):,} readings at {obs.sizes['site']:,} sites, {times[0]:%Y-%m-%d} to "
-        f"{times[-1]:%Y-%m-%d}, in ppb, from {obs.attrs['rows_read']:,} rows"
+        f"{int(obs['ozone'].count()):,} {step} readings at "
+        f"{obs.sizes['site']:,} sites, {times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}, from {rows:,} rows",
+        f"  units: ppb{', converted from ' + some(sorted(converted)) if converted else ''}",
+        f"  completeness: {np.median(shares):.0%} in the median site-year, and under 75% in {np.sum(shares < 0.75):,} "
+        f"of {len(shares):,}",
     ]
     lines += [f"  left out: {count:,} {reason}" for reason, count in json.loads(obs.attrs["left_out"]).items()]
     lines += [f"  note: {note}" for note in json.loads(obs.attrs["notes"])]
-    return "\n".join(lines)
+    return "\n".join("".join(each if each.isprintable() else " " for each in line) for line in lines)

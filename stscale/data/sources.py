@@ -13,16 +13,18 @@ import pyproj
 import xarray as xr
 from scipy.spatial import KDTree
 
-from stscale.data.names import matching, simplify
+from stscale.data import layouts
+from stscale.data.names import DATE, LAT, LON, SITE, matching
+from stscale.data.opening import Tabular, open_table
 from stscale.data.rasters import is_raster, open_raster, standardised
 from stscale.data.schema import check_places
-from stscale.data.sites import DATE, LAT, LON, SITE, site_ids
-from stscale.data.tables import BLANKS, Table, open_table
+from stscale.data.sites import site_ids
+from stscale.data.tables import Table
 from stscale.errors import InputError, StscaleWarning, some
 from stscale.spatial.grids import Grid
 from stscale.spatial.sphere import cartesian
 
-Given: TypeAlias = str | os.PathLike[str] | xr.Dataset | xr.DataArray
+Given: TypeAlias = Tabular | xr.Dataset | xr.DataArray
 
 _MISSING_CODES = (-999, -9999)
 _TAKEN = ("ozone", "site", "year", "draw", "quantile")
@@ -47,10 +49,11 @@ class Source:
             data = given.to_dataset() if isinstance(given, xr.DataArray) else given
             label = f"the raster of {some(data.data_vars)}"
             data, crs = standardised(data, label)
-        elif is_raster(path := Path(given).expanduser()):
+        elif not isinstance(given, pd.DataFrame) and is_raster(path := Path(given).expanduser()):
             data, crs = standardised(open_raster(path), label := str(path))
         else:
-            label, data, crs = str(path), _from_table(open_table(path)), None
+            table = open_table(given)
+            label, data, crs = table.name, _from_table(table), None
         space = {"x", "y"} if crs else set(data["lon" if "lon" in data.coords else "id"].dims)
         data = data.squeeze(
             [dim for dim, size in data.sizes.items() if size == 1 and dim not in {"time", *space}], drop=True
@@ -130,7 +133,11 @@ def open_sources(given: Given | Iterable[Given] | None) -> list[Source]:
 
 def as_list(given: Given | Iterable[Given] | None) -> list[Given]:
     """None, one or several."""
-    return [given] if isinstance(given, str | os.PathLike | xr.Dataset | xr.DataArray) else list(given or [])
+    return (
+        [given]
+        if isinstance(given, str | os.PathLike | pd.DataFrame | xr.Dataset | xr.DataArray)
+        else list(given or [])
+    )
 
 
 def sample(
@@ -165,15 +172,11 @@ def _by_day(data: xr.Dataset, label: str) -> xr.Dataset:
 def _from_table(table: Table) -> xr.Dataset:
     """Rows that give lon and lat are placed by them, whatever their ids."""
     keys = {"lon": LON, "lat": LAT} if table.find(*LON) or table.find(*LAT) else {"id": SITE}
-    taken = {simplify(name) for name in ("", *SITE, *LON, *LAT, *DATE)}
-    others = {f" {name}": [name] for name in table.header if simplify(name) not in taken}
-    text = table.select(keys, {"date": DATE, **others})
-    numeric = [name for name in others if is_mostly_numbers(text[name])]
-    values = pd.DataFrame({name[1:].replace("/", "_"): table.numbers(text[name].rename(name[1:])) for name in numeric})
-    if values.empty:
-        raise InputError(f"{table.name} has no column of numbers besides its places and dates; add the covariate")
+    columns = layouts.value_columns(table)
+    text = table.select(keys | (layouts.when(table) if table.find(*DATE) else {}), columns)
+    values = pd.DataFrame(layouts.values_of(table, text, columns))
     places = pd.DataFrame(
-        {key: site_ids(table, text[key]) if key == "id" else table.numbers(text[key]) for key in keys}
+        {key: site_ids(table, text[key]).to_numpy(str) if key == "id" else table.numbers(text[key]) for key in keys}
     )
     distinct = places.drop_duplicates()
     if "lon" in keys:
@@ -181,7 +184,7 @@ def _from_table(table: Table) -> xr.Dataset:
             [f"of data row {row + 1} in {table.name}" for row in distinct.index], distinct.to_numpy(), "fill them in"
         )
     cell = places.groupby(list(keys), sort=False).ngroup().to_numpy()
-    step, times = pd.factorize(table.times(text["date"]) if "date" in text else np.zeros(len(text)), sort=True)
+    step, times = pd.factorize(layouts.times_of(table, text) if "date" in text else np.zeros(len(text)), sort=True)
     if len(times) * len(distinct) > _MOST_VALUES:
         raise InputError(f"{table.name} has too many places and days to hold; give it as a raster")
     data = xr.Dataset(coords={key: ("cell", distinct[key].to_numpy()) for key in keys})
@@ -197,11 +200,3 @@ def _from_table(table: Table) -> xr.Dataset:
         lasts = "date" not in text or (len(times) > 1 and not (np.abs(cube - constant) > 0).any())
         data[name] = ("cell", constant) if lasts else xr.DataArray(cube, {"time": times}, ("time", "cell"))
     return data
-
-
-def is_mostly_numbers(text: pd.Series) -> bool:
-    """So that one bad cell is reported, and does not make its column pass for text."""
-    counts = text.value_counts()
-    counts = counts[~counts.index.str.lower().isin(BLANKS)]
-    digits = counts.index.str.fullmatch(r"[-+\u2212(]?[\d.,]+(?:[eE][-+]?\d+)?\)?")
-    return counts[digits].sum() > counts.sum() / 2

@@ -1,36 +1,33 @@
-"""Delimited text, plain or compressed, as columns of text that are converted on request."""
+"""A table of any format, as columns of text that are read and converted on request."""
 
-import codecs
-import csv
-import gzip
 import re
-import warnings
-import zipfile
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.csv
 
+from stscale.data import dates, numerals
+from stscale.data.files import decoded
 from stscale.data.names import simplify
-from stscale.errors import InputError, StscaleWarning, some
+from stscale.errors import InputError, some
 
-BLANKS = ("", "na", "n/a", "nan", "null", "none", ".")
-_DATE_FORMATS = ("ISO8601", "%m/%d/%Y", "%m/%d/%y", "%m/%d/%Y %H:%M", "%m/%d/%y %H:%M")
+BLANKS = ("", "na", "n/a", "nan", "null", "none", ".", "-", "#n/a", "<na>")
+MOST_ROWS = 200_000_000
 
 
 @dataclass(frozen=True)
 class Table:
-    """One delimited file. Columns are parsed only when asked for."""
-
     name: str
     header: tuple[str, ...]
-    separator: str
-    body: bytes
+    batches: Callable[[list[int]], Iterable[list[pa.Array]]]
+    """Reads the columns at some positions, as text or bytes, some rows at a time."""
+    decimal: str | None = "."
+    """The decimal mark, where the table as a whole shows it."""
+    date_order: dates.Order | None = None
+    """As given by the user."""
 
     def find(self, *names: str) -> str | None:
         """The header that matches the first of `names` that is there."""
@@ -42,128 +39,126 @@ class Table:
                 return matches[0]
         return None
 
+    def renamed(self, columns: Mapping[str, str]) -> "Table":
+        """With each of the user's headers under our name, in place of any column that has that name already."""
+        header = ["" if simplify(name) in columns else name for name in self.header]
+        for ours, theirs in columns.items():
+            header[self.header.index(self._needed([theirs]))] = ours
+        return replace(self, header=tuple(header))
+
     def select(
         self, required: Mapping[str, Sequence[str]], optional: Mapping[str, Sequence[str]] | None = None
     ) -> pd.DataFrame:
-        """Columns of stripped text. Each mapping goes from our name to the headers it may have."""
-        found = {ours: self.find(*theirs) for ours, theirs in {**required, **(optional or {})}.items()}
-        for ours, theirs in required.items():
-            if found[ours] is None:
-                raise InputError(
-                    f"{self.name} has no column '{theirs[0]}' (it has {some(self.header, 8)}); add or rename one"
-                )
-        positions = {ours: str(self.header.index(header)) for ours, header in found.items() if header is not None}
-        columns = self._parse(sorted(set(positions.values())))
-        return pd.DataFrame({ours: columns[at].to_pandas().str.strip() for ours, at in positions.items()})
+        """Categorical columns of stripped text. Each mapping goes from our name to the headers it may have.
+
+        Rows that are blank in them all, or that repeat the header, are no rows.
+        """
+        found = {ours: self._needed(theirs) for ours, theirs in required.items()}
+        found |= {ours: header for ours, theirs in (optional or {}).items() if (header := self.find(*theirs))}
+        positions = sorted({self.header.index(header) for header in found.values()})
+        pieces: list[list[pa.Array]] = [[] for _ in positions]
+        rows = 0
+        for batch in self.batches(positions):
+            if (rows := rows + len(batch[0])) > MOST_ROWS:
+                raise InputError(f"{self.name} has over {MOST_ROWS:,} rows; split it by year or region")
+            for piece, array in zip(pieces, batch, strict=True):
+                piece.append(_compact(array))
+        columns = {self.header[at]: self._joined(pieces.pop(0)) for at in positions}
+        blank, repeat = np.ones((2, rows), bool)
+        for header, column in columns.items():
+            blank &= (column.categories == "")[column.codes]
+            repeat &= (column.categories == header)[column.codes]
+        frame = pd.DataFrame({ours: columns[header] for ours, header in found.items()}, copy=False)
+        return frame[~(blank | repeat)] if np.any(blank | repeat) else frame
 
     def numbers(self, text: pd.Series) -> np.ndarray:
         """A selected column as floats, NaN where it is blank."""
-        codes, distinct = pd.factorize(text)
-        values = pd.to_numeric(pd.Series(distinct), errors="coerce").to_numpy(float)
-        wrong = ~np.isfinite(values) & ~distinct.str.lower().isin(BLANKS)
-        self.refuse(text, wrong[codes], "is not a number; correct it or leave it blank")
+        codes, cells = distinct(text)
+        values, complaint = numerals.parse(cells.where(~cells.str.lower().isin(BLANKS), ""), self.decimal)
+        self.refuse(text, np.isinf(values)[codes], complaint)
         return values[codes]
 
-    def times(self, text: pd.Series) -> np.ndarray:
-        """A selected column as datetimes. Dates with slashes are month first, as EPA writes them."""
-        codes, distinct = pd.factorize(text)
-        zoned = distinct.str.contains(r":\d\d(?:\.\d+)?\s*(?:Z|[+-]\d\d:?(?:\d\d)?)$")
-        self.refuse(text, zoned[codes], "has a time zone; give local standard time without one")
-        has_day = distinct.str.contains(r"^(?:\d{8}|\d+[-/]\d+[-/]\d+)")
-        values = pd.Series(pd.NaT, index=distinct, dtype="datetime64[s]")
-        for pattern in _DATE_FORMATS:
-            waiting = distinct[values.isna().to_numpy() & has_day]
-            parsed = pd.to_datetime(waiting, format=pattern, errors="coerce")
-            values[waiting] = parsed.where((parsed.year >= 1900) & (parsed.year < 2200)).as_unit("s")
-        self.refuse(text, values.isna().to_numpy()[codes], "is not a date; write it as 2019-07-31 or 7/31/2019")
-        return values.to_numpy()[codes]
+    def is_numeric(self, text: pd.Series) -> bool:
+        """Whether most of a column's cells are numbers, so that one bad cell is reported and does not hide it."""
+        counts = text.value_counts()
+        counts = counts[~counts.index.astype(str).str.lower().isin(BLANKS)]
+        return bool(counts[numerals.look_numeric(counts.index.astype(str))].sum() > counts.sum() / 2)
+
+    def times(self, text: pd.Series, clock: pd.Series | None = None, usual: dates.Order | None = None) -> np.ndarray:
+        """A selected column of dates, with the hours in `clock` if they have a column of their own.
+
+        `usual` is the order of days and months that the format has, if the dates do not show another.
+        """
+        codes, cells = distinct(text)
+        days, seconds, complaint = dates.parse(cells, self.date_order, usual, self.name)
+        self.refuse(text, np.isnat(days)[codes], complaint)
+        if clock is None:
+            return (days + dates.hour_beginning(seconds, self.name))[codes]
+        hours, cells = distinct(clock)
+        own = dates.parse_clock(cells)
+        self.refuse(clock, np.isnan(own)[hours], "is not a time of day; write it as 13:00, in local standard time")
+        self.refuse(text, (seconds > 0)[codes], f"has a time, and so has the column {clock.name}; keep one")
+        return days[codes] + dates.hour_beginning(own, self.name)[hours]
 
     def refuse(self, text: pd.Series, wrong: np.ndarray | pd.Series, complaint: str) -> None:
         """Raise an error that points at the first `wrong` cell of a selected column, if there is one."""
         if np.any(wrong):
-            row = text.index[np.argmax(wrong)]
-            raise InputError(f"{self.name}, data row {row + 1}: {text.name} {text[row][:40]!r} {complaint}")
+            at = int(np.argmax(wrong))
+            cell = str(text.iloc[at])[:40]
+            raise InputError(f"{self.name}, data row {text.index[at] + 1}: {text.name} {cell!r} {complaint}")
 
-    def _parse(self, wanted: list[str]) -> pa.Table:
-        if not self.body.strip():
-            return pa.table({at: pa.array([], pa.string()) for at in wanted})
-        try:
-            return pyarrow.csv.read_csv(
-                pa.BufferReader(self.body),
-                pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(self.header)))), use_threads=False),
-                pyarrow.csv.ParseOptions(delimiter=self.separator, newlines_in_values=True),
-                pyarrow.csv.ConvertOptions(include_columns=wanted, column_types=dict.fromkeys(wanted, "string")),
-            )
-        except pa.ArrowInvalid as error:
-            problem = " ".join(str(error).removeprefix("CSV parse error: ").split())[:140]
+    def _needed(self, names: Sequence[str]) -> str:
+        if (header := self.find(*names)) is None:
             raise InputError(
-                f"{self.name} is not a whole table ({problem}); mend that row or get the file again"
-            ) from None
+                f"{self.name} has no column '{names[0]}' (it has {some(filter(None, self.header), 8)}); "
+                "rename one, or name it with --column"
+            )
+        return header
+
+    def _joined(self, pieces: list[pa.DictionaryArray]) -> pd.Categorical:
+        labels = [piece.dictionary.to_pylist() for piece in pieces]
+        codes, cells = pd.factorize(np.array([label for each in labels for label in each], object))
+        texts = decoded(list(cells), self.name) if len(cells) and isinstance(cells[0], bytes) else cells
+        final, categories = pd.factorize(pd.Index([_cleaned(text) for text in texts], dtype="str"))
+        lookup = final[codes].astype(np.min_scalar_type(-len(categories) - 1))
+        parts = np.split(lookup, np.cumsum([len(each) for each in labels]))
+        joined = [part[piece.indices.to_numpy()] for part, piece in zip(parts, pieces, strict=False)]
+        return pd.Categorical.from_codes(np.concatenate([lookup[:0], *joined]), categories, validate=False)
 
 
-def open_tables(path: Path) -> Iterator[Table]:
-    """The table in a file, or each of those in a zip."""
-    for name, content in _contents(path):
-        text = _as_utf8(content, name).lstrip(b"\r\n")
-        first, *rest = re.split(rb"\r\n|\r|\n", text, maxsplit=1)
-        line = first.decode()
-        if not line.strip() or line.lstrip().startswith(("<", "{")):
-            raise InputError(f"{name} does not begin with a row of column names; give a CSV file")
-        separator = max(",;\t|", key=line.count)
-        header = next(csv.reader([line[:100_000]], delimiter=separator))
-        # Spreadsheets save rows that hold only spaces and separators.
-        body = re.sub(rb"\n[ \t%s]+(?=[\r\n]|\Z)" % separator.encode(), b"\n", b"\n".join([b"", *rest]))
-        yield Table(name, tuple(cell.strip() for cell in header), separator, body)
+def distinct(text: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """The cells that a column has, each once, and every row's position among them."""
+    text = text.astype("category")
+    codes = text.cat.codes.to_numpy()
+    used = np.zeros(len(text.cat.categories), bool)
+    used[codes] = True
+    return (np.cumsum(used) - 1).astype(codes.dtype)[codes], text.cat.categories[used].astype("str")
 
 
-def open_table(path: Path) -> Table:
-    """The one table in a file."""
-    tables = list(open_tables(path))
-    if len(tables) > 1:
-        raise InputError(f"{path} holds {len(tables)} files; unpack it and give the one that is meant")
-    return tables[0]
+def each(text: pd.Series, function: Callable[[pd.Index], Any]) -> np.ndarray:
+    """A function of a column's cells, worked out once for each distinct one."""
+    codes, cells = distinct(text)
+    return np.asarray(function(cells))[codes]
 
 
-def read_bytes(path: Path) -> bytes:
-    """A file's content, or an error that says why there is none."""
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+def rewritten(text: pd.Series, function: Callable[[pd.Index], Any]) -> pd.Series:
+    """As `each`, for a function that gives text."""
+    codes, cells = distinct(text)
+    new, categories = pd.factorize(pd.Index(function(cells), dtype="str"))
+    return pd.Series(pd.Categorical.from_codes(new.astype(codes.dtype)[codes], categories), text.index, name=text.name)
 
 
-def read_text(path: Path) -> str:
-    """A text file's content, in whichever encoding a table may have."""
-    return _as_utf8(read_bytes(path), str(path)).decode()
+def _compact(array: pa.Array) -> pa.DictionaryArray:
+    encoded = array.dictionary_encode()
+    kind = (
+        pa.int8() if len(encoded.dictionary) < 2**7 else pa.int16() if len(encoded.dictionary) < 2**15 else pa.int32()
+    )
+    return pa.DictionaryArray.from_arrays(encoded.indices.cast(kind), encoded.dictionary)
 
 
-def _contents(path: Path) -> Iterator[tuple[str, bytes]]:
-    content = read_bytes(path)
-    try:
-        if content.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(path) as archive:
-                for member in archive.namelist():
-                    if not member.endswith("/") and not member.startswith("__MACOSX/"):
-                        yield f"{path}:{member}", archive.read(member)
-        else:
-            yield str(path), gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError) as error:
-        raise InputError(f"{path} is damaged or cut short ({error}); download it again") from None
-
-
-def _as_utf8(content: bytes, name: str) -> bytes:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        try:
-            return content.decode("utf-16").encode()
-        except UnicodeDecodeError:
-            raise InputError(f"{name} is damaged or cut short; download it again") from None
-    if b"\0" in content:
-        raise InputError(f"{name} is not text; save it as CSV")
-    content = content.removeprefix(codecs.BOM_UTF8)
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        message = f"{name} is not UTF-8, and is read as Latin-1; if names look wrong, save it as UTF-8"
-        warnings.warn(message, StscaleWarning, stacklevel=2)
-        return content.decode("latin-1").encode()
-    return content
+def _cleaned(cell: str) -> str:
+    """Without padding, and without what keeps a spreadsheet from taking text for a number or a formula."""
+    cell = cell.strip()
+    if cell[:1] in "='\"" and (match := re.fullmatch(r"""=?"(.*)"|'([=+\-@\d].*)""", cell)):
+        return match[1] or match[2] or ""
+    return cell

@@ -47,12 +47,12 @@ def chosen(obs: xr.Dataset, names: Sequence[str] | None) -> tuple[str, ...]:
                 "ingest it with --weather"
             )
         found.append(name)
-    check(obs, found)
+    check(obs, found, 0)
     return tuple(dict.fromkeys(found))
 
 
-def check(obs: xr.Dataset, names: Sequence[str]) -> None:
-    """Refuse a variable that shares no date with the ozone, holds a missing-value code, or never changes."""
+def check(obs: xr.Dataset, names: Sequence[str], fewest: int = _STUCK) -> None:
+    """Refuse a variable that shares no date with the ozone, holds a code, or never changes in `fewest` readings."""
     for name in names:
         values, stations = obs[name].transpose("time", "station").values, obs["station"].values
         if not np.isfinite(values[obs["ozone"].notnull().any("site").values]).any():
@@ -63,7 +63,7 @@ def check(obs: xr.Dataset, names: Sequence[str]) -> None:
         check_codes(obs[name], values)
         counts, low, high = np.isfinite(values).sum(axis=0), np.fmin.reduce(values), np.fmax.reduce(values)
         stuck = (low == high) & (counts >= np.where(low == 0, _STUCK_AT_ZERO, _STUCK))
-        if stuck.any() or not np.any(low < high):
+        if stuck.any() or (not np.any(low < high) and counts.max() >= fewest):
             stuck = stuck if stuck.any() else counts > 0
             raise InputError(
                 f"weather variable {name!r} is constant ({low[stuck][0]:g}) at station {some(stations[stuck])}; "

@@ -1,6 +1,8 @@
 """From tables and rasters of weather to stations on the ozone's time axis."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -8,44 +10,60 @@ import pandas as pd
 import xarray as xr
 
 from stscale.data import schema, weather
+from stscale.data.axes import DAY, HOUR, on_the_step
+from stscale.data.dates import Order
 from stscale.data.ledger import Ledger
-from stscale.data.names import matching, simplify
+from stscale.data.names import matching
+from stscale.data.opening import open_tables
 from stscale.data.rasters import is_raster
-from stscale.data.sites import DATE, LAT, LON, SAME_SITE_KM, SITE, locate, site_ids
-from stscale.data.sources import Given, Source, is_mostly_numbers, sample
-from stscale.data.tables import Table, open_tables
+from stscale.data.sites import SAME_SITE_KM, check_located, locate, sightings, with_zeros
+from stscale.data.sources import Given, Source, sample
+from stscale.data.standards import COMPLETE
+from stscale.data.weather_formats import UNITS, is_converted, read_rows
 from stscale.errors import InputError, some
 from stscale.spatial.sphere import cartesian, nearest_km, spread_out
 
 _GRID_CELLS, _GRID_KM = 600, 150.0
 
 
-def with_weather(obs: xr.Dataset, given: Sequence[Given], listed: pd.DataFrame | None, ledger: Ledger) -> xr.Dataset:
-    """A station is placed by `listed`, or else by its rows, or else by the monitor that has its id."""
-    own, parts = Ledger(), []
+def with_weather(
+    obs: xr.Dataset, given: Sequence[Given], lists: list[pd.DataFrame], dates: Order | None, ledger: Ledger
+) -> xr.Dataset:
+    """A station is placed by its rows, or else by the first of `lists` that has it, or as the monitor with its id."""
+    own, parts, times = Ledger(), [], obs.indexes["time"]
+    units: dict[str, dict[str, str]] = {}
+    monitors = pd.DataFrame(schema.lonlat(obs), obs.indexes["site"].astype("str"), ["lon", "lat"])
+    known = reduce(pd.DataFrame.combine_first, [each[["lon", "lat"]] for each in (*lists, monitors)])
     for each in given:
-        if isinstance(each, xr.Dataset | xr.DataArray) or is_raster(Path(each).expanduser()):
+        if isinstance(each, xr.Dataset | xr.DataArray) or (
+            not isinstance(each, pd.DataFrame) and is_raster(Path(each).expanduser())
+        ):
             parts.append(_from_raster(Source.open(each), obs, own))
-        else:
-            parts += [_from_table(table, listed, obs, own) for table in open_tables(Path(each).expanduser())]
+            continue
+        for table in open_tables(each):
+            rows = _placed(read_rows(replace(table, date_order=dates), own), known, own)
+            parts.append(_at_step(rows, table.name, DAY if times.is_normalized else HOUR, own))
+            units |= {name: {"units": UNITS[name]} for name in UNITS if is_converted(table) and name in parts[-1]}
     rows = pd.concat(_told_apart(parts), ignore_index=True)
     names = [name for name in rows if name not in ("site", "time", "lon", "lat")]
     if clashes := [name for name in names if name in obs.variables or name.startswith("station")]:
         raise InputError(f"weather variable {clashes[0]!r} has the name of another variable; rename its column")
-    times, places = obs.indexes["time"], rows.groupby("site")[["lon", "lat"]].last()
-    if times.is_normalized != pd.DatetimeIndex(rows["time"]).is_normalized and len(times) > 1:
-        kinds = ("hourly", "daily") if times.is_normalized else ("daily", "hourly")
-        raise InputError("the weather is {}, and the ozone {}; give weather at the ozone's step".format(*kinds))
+    places = rows.groupby("site")[["lon", "lat"]].last()
     rows = own.drop(rows, ~rows["time"].isin(times), "at times beyond the ozone's")
     obs = obs.assign_coords(weather.station_coordinates(places.index, places.to_numpy()))
     for order, name in enumerate(names):
-        obs[name] = ("time", "station"), _tabulate(rows, name, times, places.index), {"order": order}
+        obs[name] = (
+            ("time", "station"),
+            _tabulate(rows, name, times, places.index),
+            {"order": order} | units.get(name, {}),
+        )
     weather.check(obs, names)
     known = obs[names].to_array().notnull().any("variable")
     obs = obs.isel(station=known.any("time").values)
     blank = int((obs["ozone"].notnull().any("site") & ~known.any("station")).sum())
+    labels = [f"{name} ({units[name]['units']})" if name in units else name for name in names]
     ledger.notes.append(
-        f"weather: {some(names, 12)} at {obs.sizes['station']:,} stations, from {own.rows_read:,} rows"
+        f"weather: {some(labels, 12)} at {obs.sizes['station']:,} stations, from {own.rows_read:,} rows"
         + (f" (left out: {own.reasons()})" if own.left_out else "")
     )
     if blank:
@@ -72,35 +90,38 @@ def ahead(obs: xr.Dataset, names: Sequence[str], sources: Sequence[Source], time
     return result
 
 
-def _from_table(table: Table, listed: pd.DataFrame | None, obs: xr.Dataset, ledger: Ledger) -> pd.DataFrame:
-    taken = {simplify(name) for name in ("", *SITE, *DATE, *LON, *LAT)}
-    others = {f" {name}": [name] for name in table.header if simplify(name) not in taken}
-    located = table.find(*LON) and table.find(*LAT)
-    text = table.select(
-        {"date": DATE} | ({} if located else {"site": SITE}), {"site": SITE, "lon": LON, "lat": LAT} | others
+def _placed(rows: pd.DataFrame, known: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """A grid's cells carry their own places, and ids that may well be those of monitors or stations too."""
+    seen = sightings(rows)
+    full = with_zeros([seen["site"], known.index])
+    known = known.rename(full).drop(seen.dropna()["site"].replace(full), errors="ignore")
+    places = locate(seen.replace({"site": full}), known, ledger, "--weather-sites")
+    check_located(places, "--weather-sites")
+    ids = rows["site"].astype("str").replace(full)
+    return rows.assign(site=ids, **{axis: ids.map(places[axis]) for axis in ("lon", "lat")})
+
+
+def _at_step(rows: pd.DataFrame, source: str, wanted: pd.Timedelta, ledger: Ledger) -> pd.DataFrame:
+    """Hours become a day's mean, and `temperature` its `tmax`, if the day has 75% of them."""
+    rows, step = on_the_step(rows, source, ledger)
+    if step == wanted or rows.empty:
+        return rows
+    if step == DAY or rows["time"].dt.hour.nunique() < COMPLETE * 24:
+        kinds = ("daily", "hourly") if step == DAY else ("hourly", "daily")
+        raise InputError(
+            "the weather of {} is {}, and the ozone {}; give weather at the ozone's step".format(source, *kinds)
+        )
+    for name in rows.columns.drop(["site", "time", "lon", "lat"]):
+        hours = rows.pivot_table(name, "time", "site").rename_axis(columns="station")
+        weather.check_codes(xr.DataArray(hours, name=name), hours.to_numpy())
+    days = (
+        rows.drop_duplicates()
+        .assign(time=lambda each: each["time"].dt.normalize())
+        .groupby(["site", "lon", "lat", "time"])
     )
-    ledger.rows_read += len(text)
-    numeric = [name for name in others if is_mostly_numbers(text[name])]
-    if not numeric:
-        raise InputError(f"{table.name} has no column of numbers besides its places and dates; add the weather")
-    if unused := [name[1:] for name in others if name not in numeric]:
-        ledger.notes.append(f"{some(unused)} in {Path(table.name).name} holds no numbers, and is not read")
-    if table.find("date") and table.find("time"):
-        text["date"] += " " + table.select({"time": ["time"]})["time"]
-    rows = pd.DataFrame(
-        {
-            "site": site_ids(table, text["site"]) if "site" in text else text["lon"] + "," + text["lat"],
-            "time": table.times(text["date"]),
-            **{axis: table.numbers(text[axis]) if located else np.nan for axis in ("lon", "lat")},
-            **{name[1:].replace("/", "_"): table.numbers(text[name].rename(name[1:])) for name in numeric},
-        }
-    )
-    # A grid's cells carry their own places, and ids that may well be those of monitors or stations too.
-    known = None if located else pd.DataFrame(schema.lonlat(obs), obs.indexes["site"], ["lon", "lat"])
-    if listed is not None and not (located and rows["lon"].notna().all()):
-        known = listed[["lon", "lat"]] if known is None else listed[["lon", "lat"]].combine_first(known)
-    places = locate(rows, known, ledger, "--weather-sites")
-    return rows.assign(**{axis: rows["site"].map(places[axis]) for axis in ("lon", "lat")})
+    daily = days.agg({name: "max" if name == "temperature" else "mean" for name in days.count()})
+    ledger.notes.append(f"the hours of {Path(source).name} became daily means, and any temperature its maximum")
+    return daily.where(days.count() >= COMPLETE * 24).rename(columns={"temperature": "tmax"}).reset_index()
 
 
 def _from_raster(source: Source, obs: xr.Dataset, ledger: Ledger) -> pd.DataFrame:

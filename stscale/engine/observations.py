@@ -1,29 +1,44 @@
 """Reading observations, from files or from their store."""
 
+import json
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TypeAlias
 
 import xarray as xr
 
 from stscale.data import schema
+from stscale.data.aqs import Events
+from stscale.data.dates import Order
 from stscale.data.filters import Filters
-from stscale.data.reading import read_files
+from stscale.data.formats import Reading
+from stscale.data.opening import Tabular
+from stscale.data.reading import Inputs, read_files
 from stscale.data.regions import Region, as_geometry
 from stscale.data.sources import Given, as_list, open_sources
 from stscale.engine import stores
 from stscale.engine.stores import Output, PathLike
 from stscale.errors import InputError
 
+Readings: TypeAlias = Tabular | xr.Dataset | xr.DataArray
+
 
 def read(
-    files: PathLike | Iterable[PathLike],
+    files: Readings | Iterable[Readings],
     *,
-    sites: PathLike | None = None,
+    sites: Tabular | None = None,
     weather: Given | Iterable[Given] | None = None,
-    weather_sites: PathLike | None = None,
+    weather_sites: Tabular | None = None,
     covariates: Given | Iterable[Given] | None = None,
     units: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    dates: Order | None = None,
+    sheet: str | None = None,
+    daily_max: str | int | None = None,
+    exclude_events: Events = "concurred",
+    exclude: Tabular | None = None,
+    separate_monitors: bool = False,
     season: tuple[str, str] | str | None = None,
     years: tuple[int, int] | int | str | None = None,
     region: "Region | None" = None,
@@ -34,16 +49,24 @@ def read(
     """Read ozone monitors' readings as `ozone(time, site)` in ppb.
 
     Every row is accounted for: `rows_read` is the number of readings plus the counts in `left_out`,
-    both attributes of the result.
+    both attributes of the result. Wherever a table is asked for, it may be a file or a DataFrame.
 
     Args:
-        files: plain tables, EPA "Download Daily Data" exports and AirData daily files, compressed or
-            not; or one store of observations, which is opened as it is.
-        sites: a table of `site,lon,lat` and any site covariates.
-        weather: long tables with a column for each variable, at stations or at the monitors; or rasters.
+        files: EPA's daily or hourly files, replies from the AQS API, long or wide tables, or Datasets; or one store
+            of observations, which is opened as it is.
+        sites: a table of `site,lon,lat` and any site covariates, or an agency's list of monitors.
+        weather: files from NOAA GSOD or AQS; tables with a column for each variable; or rasters.
         weather_sites: a table of the stations' `site,lon,lat`.
         covariates: rasters (files or xarray objects) or long tables, whose variables are sampled at the sites.
         units: "ppb", "ppm" or "ug/m3", for files that do not say. The default is ppb.
+        columns: a table's own headers for any of site, date, time, hour, ozone, lon, lat, units and poc.
+        dates: "month-first" or "day-first", for dates that do not show it.
+        sheet: the one to read of a workbook. By default, all.
+        daily_max: a standard, under whose rules hours become daily 8-hour maxima. Of daily files, its rows are taken.
+        exclude_events: which exceptional events go, where a daily file has its days without them: those in which
+            EPA "concurred", all that are "flagged", or "none".
+        exclude: a table of `site` and `date` or `time`: days or hours to leave out.
+        separate_monitors: keep a site's monitors apart, as `site-POC`.
         season: first and last day to keep in each year, such as ("04-01", "09-30").
         years: first and last year to keep.
         region: a GeoJSON file, a shapely geometry or (west, south, east, north). Sites outside go.
@@ -51,24 +74,28 @@ def read(
         store: a path ending in .zarr, to save the result in.
         overwrite: replace a store of observations that is there.
     """
-    paths = [Path(file).expanduser() for file in ([files] if isinstance(files, str | os.PathLike) else files)]
-    if not paths:
+    readings = [each.to_dataset(name="ozone") if isinstance(each, xr.DataArray) else each for each in as_list(files)]
+    if not readings:
         raise InputError("no files were given; check the names or the pattern")
-    if any(path.is_dir() for path in paths):
-        options = (sites, weather, weather_sites, covariates, units, season, years, region, completeness, store)
-        if len(paths) > 1 or any(option is not None for option in options):
-            raise InputError(f"{next(filter(Path.is_dir, paths))} is a directory; give the files themselves")
-        return open_observations(paths[0])
     filters = Filters(season=season, years=years, completeness=completeness)
+    how = Reading(
+        units=units, columns=dict(columns or {}), dates=dates, sheet=sheet, daily_max=daily_max,
+        exclude_events=exclude_events, separate_monitors=separate_monitors,
+    )  # fmt: skip
+    for number, each in enumerate(readings):
+        if isinstance(each, str | os.PathLike) and (path := Path(each).expanduser()).is_dir():
+            readings[number] = open_observations(path)
+            options = (sites, weather, weather_sites, covariates, exclude, region, store)
+            if len(readings) == 1 and (filters, how) == (Filters(), Reading()) and all(one is None for one in options):
+                return readings[0]  # type: ignore[return-value]
     output = None if store is None else Output.of(store, overwrite)
     if output:
         output.check("observations")
-    geometry = None if region is None else as_geometry(region)
     if weather_sites is not None and not as_list(weather):
         raise InputError("weather stations are given, and no weather; add --weather")
-    listed, stations = (None if each is None else Path(each).expanduser() for each in (sites, weather_sites))
-    obs = read_files(paths, listed, units, filters, geometry, open_sources(covariates), as_list(weather), stations)
-    obs.attrs["settings"] = filters.model_dump_json()
+    inputs = Inputs(readings, sites, exclude, as_list(weather), weather_sites, open_sources(covariates))
+    obs = read_files(inputs, how, filters, None if region is None else as_geometry(region))
+    obs.attrs["settings"] = json.dumps(filters.model_dump() | how.model_dump())
     if output:
         save_observations(obs, output)
     return obs

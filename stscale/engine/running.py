@@ -3,9 +3,8 @@
 import contextlib
 import sys
 import threading
-import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,7 @@ import dask
 from dask.delayed import Delayed
 from threadpoolctl import threadpool_limits
 
-_LOG_SECONDS = 15
+from stscale.progress import progress_of
 
 
 def task(name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
@@ -31,7 +30,7 @@ def compute(tasks: Sequence[Delayed], label: str | None, watch: Sequence[Delayed
     counted = {each.key: each for each in (*tasks, *watch)}
     if not counted:
         return []
-    with _progress(label, len(counted)) as advance:
+    with progress_of(label, len(counted), "tasks") as advance:
         client = active_client()
         if client is None:
             hooks = (None, None, None, lambda key, *_: key in counted and advance(), None)
@@ -86,28 +85,3 @@ _ONE_BLAS_THREAD = _OneBlasThread()
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
     with _ONE_BLAS_THREAD:
         return function(*arguments)
-
-
-@contextlib.contextmanager
-def _progress(label: str | None, total: int) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal, and a line now and then in a job's log."""
-    if label is None:
-        yield lambda: None
-    elif sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import Progress
-
-        with Progress(*Progress.get_default_columns(), console=Console(stderr=True), redirect_stdout=False) as bar:
-            yield partial(bar.advance, bar.add_task(label, total=total))
-    else:
-        start = last = time.monotonic()
-        done = 0
-
-        def advance() -> None:
-            nonlocal done, last
-            done += 1
-            if done == total or time.monotonic() - last > _LOG_SECONDS:
-                last = time.monotonic()
-                print(f"{label}: {done} of {total} tasks, {last - start:.0f} s", file=sys.stderr, flush=True)
-
-        yield advance

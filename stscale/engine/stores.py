@@ -114,7 +114,9 @@ def digest_of(*parts: Any) -> str:
         if isinstance(part, np.ndarray) and part.dtype.kind in "fiubM":
             values = part.astype("datetime64[s]").view("i8") if part.dtype.kind == "M" else part
             # NaN has many bit patterns.
-            digest.update(f"{part.shape}".encode() + np.nan_to_num(values.astype(float), nan=-1e300).tobytes())
+            digest.update(f"{part.shape}".encode())
+            for piece in np.array_split(values.ravel(), values.size // 2**20 + 1):
+                digest.update(np.nan_to_num(piece.astype(float), nan=-1e300))
         else:
             digest.update(
                 json.dumps(

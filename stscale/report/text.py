@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stscale.data.standards import LEVELS
+
 
 def describe_prediction(prediction: xr.Dataset) -> str:
     """The size of a prediction, and its range on its last day or year; and any regions' table."""
@@ -67,6 +69,21 @@ def latest(array: xr.DataArray) -> tuple[np.ndarray, str]:
         if np.isfinite(values).any():
             break
     return values, str(array[axis].values[step])[:10]
+
+
+def describe_design_values(table: pd.DataFrame, standard: str, season_given: bool) -> str:
+    """The gist of the table from `design_values`."""
+    lines = [f"{len(table):,} site-years under the {standard} standard"]
+    for year, rows in table.dropna(subset="design_value").groupby("year"):
+        above = (rows["design_value"] > LEVELS[standard]).sum()
+        lines.append(f"  {year}: {len(rows):,} design values, {rows['valid'].sum():,} valid, {above:,} above the level")
+    if len(lines) == 1:
+        lines.append("  no site has a fourth-highest value in three years in a row")
+    if not season_given:
+        lines.append(
+            "Completeness is from each year's first reading to its last. Give the required days with --season."
+        )
+    return "\n".join(lines)
 
 
 def describe_checks(tables: dict[str, pd.DataFrame]) -> str:

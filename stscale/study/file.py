@@ -6,28 +6,50 @@ from typing import Any, ClassVar, Literal
 
 import pydantic
 
-from stscale.data.tables import read_text
+from stscale.data.files import read_text
 from stscale.engine.clusters import Cluster
 from stscale.errors import InputError
 from stscale.settings import Settings
 
 
 class Data(Settings):
-    """The arguments of `read`. Input files are looked for in `folder`, and lists of them may hold patterns."""
+    """The arguments of `read`. Input files are looked for in `folder`, and lists of them may hold patterns.
+
+    A `source` or a `weather_source` is fetched for the `years` and the `region`, and read like the files.
+    """
 
     name: ClassVar[str] = "[data]"
 
     folder: str = "."
-    files: list[str] | str
+    files: list[str] | str = []  # noqa: RUF012
+    source: Literal["aqs", "aqs-hourly"] | None = None
+    weather_source: Literal["gsod"] | None = None
     sites: str | None = None
     weather: list[str] | str = []  # noqa: RUF012
     weather_sites: str | None = None
     covariates: list[str] | str = []  # noqa: RUF012
     units: str | None = None
+    columns: dict[str, str] | None = None
+    dates: str | None = None
+    sheet: str | None = None
+    daily_max: str | int | None = None
+    exclude_events: str = "concurred"
+    exclude: str | None = None
+    separate_monitors: bool = False
     season: Any = None
     years: Any = None
     region: str | list[float] | None = None
     completeness: float | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _something_to_read(self) -> "Data":
+        if not self.files and not self.source:
+            raise InputError("[data] needs readings; give files or a source")
+        if (self.source or self.weather_source) and self.years is None:
+            raise InputError("[data] names a source to fetch; give its years too")
+        if self.weather_source and self.region is None:
+            raise InputError("[data] names a source of weather; give the region too")
+        return self
 
 
 class Predict(Settings):
@@ -49,6 +71,7 @@ class Predict(Settings):
     as_monitor: bool = False
     keep_draws: bool = False
     population: str | None = None
+    census: Literal[2000, 2010, 2020] | None = None
     tile_size: int | None = None
     block_size: int | None = None
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from stscale.data.fetching import fetch
 from stscale.data.regions import is_box
 from stscale.data.schema import describe
 from stscale.data.seasons import calendar
@@ -23,7 +24,7 @@ from stscale.models.catalogue import as_model
 from stscale.products.catalogue import as_products
 from stscale.report.text import describe_checks, describe_prediction, describe_scores
 from stscale.study.comparison import compare
-from stscale.study.file import Study
+from stscale.study.file import Data, Study
 
 _STORES = {
     "observations": "observations.zarr",
@@ -65,13 +66,16 @@ def run(
     compared = [_model(each) for each in plan.compare.models] if plan.compare else []
 
     # Whatever can be refused is refused before anything is written, and so before the long fit.
-    reading = _located(plan.data.model_dump(exclude={"folder", "files"}), source)
-    obs = read(_matching(plan.data.files, source), **reading)
+    obs = _observations(plan.data, source, progress)
     model.steps(obs, plan.seed)
     for kind, store in stores.items():
         store.check(kind)  # type: ignore[arg-type]
     if plan.predict:
         options = _located(plan.predict.model_dump(), source)
+        if census := options.pop("census"):
+            if options["population"]:
+                raise InputError("[predict] has both a population and a census; choose one")
+            options["population"] = fetch("census", census, progress=progress)[0]
         grid, points = options.pop("grid"), options.pop("at")
         offered = {key: options.pop(key) for key in ("standard", "threshold", "of", "between")}
         products = as_products(options.pop("products"), **offered)
@@ -113,6 +117,17 @@ def run(
     return folder
 
 
+def _observations(data: Data, folder: Path, progress: bool) -> xr.Dataset:
+    options = _located(data.model_dump(exclude={"folder", "files", "source", "weather_source"}), folder)
+    files = _matching(data.files, folder)
+    if data.source:
+        files += fetch("aqs", data.years, hourly=data.source == "aqs-hourly", progress=progress)
+    if data.weather_source:
+        fetched = fetch(data.weather_source, data.years, region=options["region"], progress=progress)
+        options["weather"] = [*(options["weather"] or ()), *fetched]
+    return read(files, **options)
+
+
 def _model(given: str | dict[str, Any]) -> Model:
     settings = {"name": given} if isinstance(given, str) else dict(given)
     return as_model(settings.pop("name", None), settings)
@@ -131,7 +146,7 @@ def _matching(patterns: list[str] | str, folder: Path) -> list[Path]:
 
 def _located(options: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The options, with those that name a file turned into paths."""
-    single = ("sites", "weather_sites", "region", "at", "holdout", "population")
+    single = ("sites", "weather_sites", "region", "at", "holdout", "population", "exclude")
     names = [key for key in single if isinstance(options.get(key), str)]
     options = options | {
         key: _matching(options[key], folder) or None for key in ("covariates", "weather") if key in options

@@ -69,6 +69,7 @@ def test_a_plain_table_gets_a_regular_axis_and_keeps_ids_as_text(read):
     ],
     ids=range(10),
 )
+@pytest.mark.filterwarnings("ignore:the dates of")
 def test_ways_of_saving_a_table_change_nothing(read, variant):
     xr.testing.assert_equal(read(variant), read(PLAIN))
 
@@ -156,7 +157,7 @@ def test_airdata_keeps_one_row_a_day(read):
         (PLAIN, {"units": "ppm"}, "outside -20 to 1000 ppb"),
         (PLAIN.replace(",4", ",0.04").replace(",71", ",0.071"), {}, "suggests ppm"),
         (EXPORT + "6/1/20,AQS,10030010,1,0.041,ppm,17,100,30,-87", {"units": "ppb"}, "states its units as ppm"),
-        (EXPORT + "6/1/20,AQS,8.40E+11,1,0.041,ppm,17,100,30,-87", {}, "not an AQS id"),
+        (EXPORT + "6/1/20,AQS,8.40E+11,1,0.041,ppm,17,100,30,-87", {}, "rounded by a spreadsheet"),
         (PLAIN, {"season": "01-01:02-01"}, "no readings are left.*3 outside the season"),
         (PLAIN, {"season": "11-01:03-01"}, "crosses New Year"),
         (PLAIN, {"season": "April"}, "write it as 04-01:09-30"),
@@ -198,7 +199,7 @@ def test_a_region_is_the_union_of_its_features_and_must_be_valid(read, tmp_path)
 
     near, far = [[-80.5, 34], [-79, 34], [-80, 36], [-80.5, 34]], [[10, 10], [11, 10], [11, 11], [10, 10]]
     assert read(PLAIN, region=region(far, near))["site"].values.tolist() == ["007"]
-    with pytest.raises(ss.InputError, match=r"feature 2 of .* not a valid polygon"):
+    with pytest.raises(ss.InputError, match=r"feature 2' of .* not a valid polygon"):
         read(PLAIN, region=region(near, [[0, 0], [1, 1], [1, 0], [0, 1], [0, 0]]))
 
 

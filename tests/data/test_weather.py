@@ -87,7 +87,10 @@ def put(column, value, rows):
         (put("humidity", -999, lambda table: table["station"] == "W1"), "'humidity' is -999 at station W1"),
         (put("station", "W9", lambda table: table.index == 0), "W9 has no coordinates.*--weather-sites"),
         (put("station", "W1", lambda table: table.index == 0), "two values at station W1"),
-        (put("time", pd.Timestamp("2019-04-15 06:00"), lambda table: table.index == 0), "hourly, and the ozone daily"),
+        (
+            put("time", pd.Timestamp("2019-04-15 06:00"), lambda table: table.index == 0),
+            "is hourly, and the ozone daily",
+        ),
     ],
 )
 def test_bad_weather_is_refused_by_variable_and_station(read, change, cause):
