@@ -101,14 +101,13 @@ def wide_encoding(start: bytes) -> str | None:
 
 def decoded(cells: list[bytes], name: str) -> list[str]:
     """As UTF-8, or with a warning in the code page that they look like. Chinese characters are pairs of high bytes."""
-    try:
-        return [cell.decode() for cell in cells]
-    except UnicodeDecodeError:
-        runs = re.findall(rb"[\x80-\xff]+", b" ".join(cells))
+    odd = {cell for cell in cells if not cell.isascii() and cell.decode(errors="ignore").encode() != cell}
+    runs = re.findall(rb"[\x80-\xff]+", b" ".join(odd))
     encoding, label = ("gb18030", "GB18030") if all(len(run) % 2 == 0 for run in runs) else ("cp1252", "Latin-1")
-    message = f"{name} is not UTF-8, and is read as {label}; if names look wrong, save it as UTF-8"
-    warnings.warn(message, StscaleWarning, stacklevel=2)
-    return [cell.decode(encoding, "backslashreplace") for cell in cells]
+    if odd:
+        message = f"{name} is not UTF-8, and is read as {label}; if names look wrong, save it as UTF-8"
+        warnings.warn(message, StscaleWarning, stacklevel=2)
+    return [cell.decode(encoding if cell in odd else "utf-8", "backslashreplace") for cell in cells]
 
 
 def read_text(path: Path) -> str:
