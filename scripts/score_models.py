@@ -16,6 +16,8 @@ from stscale.report.text import describe_scores
 
 SEASON = ("04-01", "09-30")
 SHORT = {"chains": 1, "warmup": 60, "draws": 200, "thin": 1}
+PAPERS = {"correlation": "carroll", "site_effects": False, "diurnal_variance": False}
+FIELDS = [ss.RandomField(), ss.RandomField(**PAPERS), "idw"]
 RIVALS = ["multiscale", "idw"]
 
 
@@ -86,8 +88,27 @@ def new_york(data: Path) -> pd.DataFrame:
     return ss.validate(obs, models, holdout=data / "new_york/holdout.txt")
 
 
+def mexico(folder: Path, period: str) -> xr.Dataset:
+    return ss.read(
+        folder / f"ozone_{period}.csv.gz", sites=folder / "sites.csv", weather=folder / f"weather_{period}.csv.gz"
+    )
+
+
+def whole(folder: Path) -> xr.Dataset:
+    return ss.read(folder / "ozone.csv.gz", sites=folder / "sites.csv")
+
+
+def mexico_year(data: Path) -> pd.DataFrame:
+    return ss.validate(mexico(data / "mexico_city", "2015"), FIELDS, folds=5)
+
+
+def chicago(data: Path) -> pd.DataFrame:
+    return ss.validate(whole(data / "chicago"), FIELDS, folds=5)
+
+
 CASES: dict[str, Callable[[Path], pd.DataFrame]] = {
-    case.__name__: case for case in (east, ohio, north_carolina, us, west, cmaq, indiana, forecasts, new_york)
+    case.__name__: case
+    for case in (east, ohio, north_carolina, us, west, cmaq, indiana, forecasts, new_york, mexico_year, chicago)
 }
 
 

@@ -18,10 +18,13 @@ if TYPE_CHECKING:
     from stscale.models.correlograms import correlogram, variogram
     from stscale.models.daily_ar import DailyAR
     from stscale.models.hierarchical_ar import HierarchicalAR
+    from stscale.models.hourly.exploring import explore
     from stscale.models.idw import IDW
     from stscale.models.multiscale import Multiscale
+    from stscale.models.random_field import RandomField
     from stscale.models.seasonal import SeasonalKriging, ThinPlate
     from stscale.products.exposure import Exposure
+    from stscale.products.hourly import W126, DailyMax, HourlyMean
     from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
     from stscale.products.trends import AdjustedChange, AdjustedMean, Change
     from stscale.spatial.grids import Grid
@@ -29,10 +32,11 @@ if TYPE_CHECKING:
     from stscale.study.runner import run
 
 __all__ = [
-    "IDW", "AdjustedChange", "AdjustedMean", "Change", "DailyAR", "DesignValue", "ExceedanceDays", "Exposure", "Fit",
-    "FourthHighest", "Grid", "HierarchicalAR", "InputError", "Multiscale", "SeasonMean", "SeasonalKriging", "Series",
-    "StscaleWarning", "ThinPlate", "check", "correlogram", "demo", "design_values", "fetch", "fit", "forecast",
-    "open_fit", "predict", "read", "run", "simulate", "validate", "variogram",
+    "IDW", "W126", "AdjustedChange", "AdjustedMean", "Change", "DailyAR", "DailyMax", "DesignValue", "ExceedanceDays",
+    "Exposure", "Fit", "FourthHighest", "Grid", "HierarchicalAR", "HourlyMean", "InputError", "Multiscale",
+    "RandomField", "SeasonMean", "SeasonalKriging", "Series", "StscaleWarning", "ThinPlate", "check", "correlogram",
+    "demo", "design_values", "explore", "fetch", "fit", "forecast", "open_fit", "predict", "read", "run", "simulate",
+    "validate", "variogram",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `stscale --help` need not wait for NumPy, numba and Dask.
@@ -48,10 +52,13 @@ _HOMES = {
     "models.correlograms": "correlogram variogram",
     "models.daily_ar": "DailyAR",
     "models.hierarchical_ar": "HierarchicalAR",
+    "models.hourly.exploring": "explore",
     "models.idw": "IDW",
     "models.multiscale": "Multiscale",
+    "models.random_field": "RandomField",
     "models.seasonal": "SeasonalKriging ThinPlate",
     "products.exposure": "Exposure",
+    "products.hourly": "DailyMax HourlyMean W126",
     "products.ozone": "DesignValue ExceedanceDays FourthHighest SeasonMean Series",
     "products.trends": "AdjustedChange AdjustedMean Change",
     "spatial.grids": "Grid",

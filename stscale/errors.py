@@ -10,7 +10,7 @@ class InputError(ValueError):
 
     def __init__(self, message: str) -> None:
         # A file from the AQS API echoes the request, key and all, and a message may quote the file.
-        super().__init__(re.sub(r"(?i)\b(key|email)=[^&\s\"']+", r"\1=...", message))
+        super().__init__(re.sub(r"(?i)([?&](?:key|email))=[^&\s\"']+", r"\1=...", message))
 
 
 class StscaleWarning(UserWarning):

@@ -7,10 +7,10 @@ from typing import Any, NoReturn
 import stscale
 from stscale.errors import InputError
 
-MODELS = ("multiscale", "hierarchical-ar", "daily-ar", "seasonal-kriging", "thin-plate", "idw")
+MODELS = ("multiscale", "hierarchical-ar", "daily-ar", "seasonal-kriging", "thin-plate", "random-field", "idw")
 PRODUCTS = (
-    "series", "fourth-highest", "design-value", "season-mean", "exceedance-days", "adjusted-mean", "change",
-    "adjusted-change", "exposure",
+    "series", "daily-max", "fourth-highest", "design-value", "season-mean", "exceedance-days", "hourly-mean", "w126",
+    "adjusted-mean", "change", "adjusted-change", "exposure",
 )  # fmt: skip
 
 
@@ -42,11 +42,24 @@ def parser() -> argparse.ArgumentParser:
     root = _Parser(prog="stscale", description="Ozone maps and design values, with their uncertainty.")
     root.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for add in (_demo, _run, _fetch, _ingest, _design_values, _fit, _predict, _simulate, _forecast, _validate, _check):
+    for add in (
+        _demo,
+        _run,
+        _fetch,
+        _ingest,
+        _design_values,
+        _explore,
+        _fit,
+        _predict,
+        _simulate,
+        _forecast,
+        _validate,
+        _check,
+    ):
         command = commands.add_parser(add.__name__[1:].replace("_", "-"), help=add.__doc__, description=add.__doc__)
         add(command)
         command.add_argument("--overwrite", action="store_true", help="replace output that exists")
-        if add not in (_fetch, _ingest, _design_values):
+        if add not in (_fetch, _ingest, _design_values, _explore):
             where = command.add_mutually_exclusive_group()
             where.add_argument(
                 "--workers", type=int, metavar="N", help="start N worker processes (default: use threads)"
@@ -54,7 +67,7 @@ def parser() -> argparse.ArgumentParser:
             where.add_argument(
                 "--scheduler", metavar="ADDRESS", help="use a Dask scheduler (or set DASK_SCHEDULER_ADDRESS)"
             )
-        if add not in (_ingest, _design_values):
+        if add not in (_ingest, _design_values, _explore):
             command.add_argument("--quiet", action="store_true", help="show no progress")
     return root
 
@@ -89,6 +102,13 @@ def _design_values(command: argparse.ArgumentParser) -> None:
         "--season", metavar="04-01:10-31", help="when monitoring is required; or a table of site or state, start, end"
     )
     command.add_argument("-o", "--output", metavar="dv.csv", help="(default: standard output)")
+
+
+def _explore(command: argparse.ArgumentParser) -> None:
+    """Write tables that describe the readings: their cycles, and days above thresholds."""
+    command.add_argument("observations", metavar="obs.zarr")
+    command.add_argument("--threshold", type=float, action="append", metavar="PPB", help="(default: 80, 100, 120)")
+    command.add_argument("-o", "--output", required=True, metavar="DIR", help="gets a CSV file for each table")
 
 
 def _ingest(command: argparse.ArgumentParser) -> None:
@@ -134,7 +154,13 @@ def _predict(command: argparse.ArgumentParser) -> None:
         "--product", action="append", required=True, metavar="NAME", help=f"{', '.join(PRODUCTS)}; repeat for several"
     )
     _add_limit(command)
-    command.add_argument("--population", metavar="FILE", help="for exposure: a table of population,lon,lat")
+    command.add_argument(
+        "--population", action="append", metavar="[YEAR=]FILE",
+        help="for exposure: a table of population,lon,lat; repeat with years to interpolate between censuses",
+    )  # fmt: skip
+    command.add_argument("--population-column", metavar="NAME", help="the column to count in place of population")
+    command.add_argument("--months", metavar="3:10", help="for hourly-mean and hourly exposure: the first and last")
+    command.add_argument("--hours", metavar="10:17", help="the same for hours, by their beginning")
     command.add_argument("--of", metavar="NAME", help="for change: season-mean (default), fourth-highest, design-value")
     command.add_argument("--between", metavar="2009:2013", help="for changes: two years (default: first and last)")
     _add_keep_draws(command)

@@ -1,5 +1,6 @@
 """What each command does with its arguments."""
 
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -52,6 +53,14 @@ def design_values(options: Namespace) -> None:
     print(f"Wrote {options.output}")
 
 
+def explore(options: Namespace) -> None:
+    chosen = {"thresholds": options.threshold} if options.threshold else {}
+    tables = ss.explore(open_observations(Path(options.observations)), **chosen)
+    write_tables(tables, Output.of(options.output, options.overwrite))
+    print(tables["days_above"].to_string(index=False, float_format="{:.3g}".format))
+    print(f"Wrote {options.output}")
+
+
 def fit(options: Namespace) -> None:
     model, obs = (as_model(options.model, _settings(options.set)), open_observations(Path(options.observations)))
     with _cluster(options):
@@ -60,10 +69,14 @@ def fit(options: Namespace) -> None:
 
 
 def predict(options: Namespace) -> None:
-    products = as_products(options.product, **_pick(options, "standard", "threshold", "of", "between"))
-    _at_targets(
-        options, partial(ss.predict, products=products, **_pick(options, "population", "keep_draws", "tile_size"))
+    products = as_products(
+        options.product, **_pick(options, "standard", "threshold", "of", "between", "months", "hours")
     )
+    population: Any = options.population and options.population[0]
+    if population and (len(options.population) > 1 or re.match(r"\d{4}=", population)):
+        population = _pairs(options.population, "--population")
+    chosen = _pick(options, "population_column", "keep_draws", "tile_size")
+    _at_targets(options, partial(ss.predict, products=products, population=population, **chosen))
 
 
 def simulate(options: Namespace) -> None:
@@ -84,8 +97,10 @@ def check(options: Namespace) -> None:
 
 
 def _at_targets(options: Namespace, function: Callable[..., Any]) -> None:
-    inputs = (options.at, options.region, getattr(options, "population", None), *(options.covariates or ()))
-    inputs += tuple(getattr(options, "weather", None) or ())
+    inputs = (options.at, options.region, *(options.covariates or ()))
+    inputs += tuple(
+        re.sub(r"^\d{4}=", "", each) for key in ("weather", "population") for each in vars(options).get(key) or ()
+    )
     if any(Path(given).resolve() == Path(options.output).resolve() for given in filter(None, inputs)):
         raise InputError(f"{options.output} is an input of this command; choose another path")
     fitted, targets = ss.open_fit(options.fit), options.grid if options.at is None else Path(options.at)

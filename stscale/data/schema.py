@@ -59,6 +59,8 @@ def checked(obs: xr.Dataset) -> xr.Dataset:
         raise InputError(f"the observations are in {obs['ozone'].attrs['units']}; convert them to ppb")
     if obs["time"].dtype.kind != "M" or not obs.indexes["time"].is_unique or obs.indexes["time"].hasnans:
         raise InputError("the observations' times are not distinct datetimes; make them with ingest or read")
+    if len(odd := obs.indexes["time"][obs.indexes["time"] != obs.indexes["time"].floor("h")]):
+        raise InputError(f"the observations' time {odd[0]} is not on the hour; label each by the hour it begins")
     obs = obs.drop_encoding().sortby("time").transpose("time", "site", ...).compute()
     ids = [str(site) for site in obs["site"].values]
     check_places(ids, lonlat(obs), "set its lon and lat")

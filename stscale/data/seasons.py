@@ -1,4 +1,4 @@
-"""Daily observations cut into seasons: each calendar year from its first reading to its last."""
+"""Observations cut into seasons: each calendar year from its first reading to its last."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from stscale.data.schema import lonlat
 from stscale.errors import InputError
 
 Calendar = dict[int, pd.DatetimeIndex]
-"""The days of each year's season."""
+"""The days of each year's season, or its hours if the readings are hourly."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,31 @@ def reporting(obs: xr.Dataset, years: list[int]) -> np.ndarray:
 def calendar(obs: xr.Dataset) -> Calendar:
     """The seasons of the years that have readings."""
     times = obs.indexes["time"][np.isfinite(obs["ozone"].values).any(axis=1)]
-    if not times.is_normalized:
-        raise InputError("the readings are hourly, and this model needs one a day; give daily 8-hour maxima")
+    step = "h" if is_hourly(obs.indexes["time"]) else "D"
     by_year = times.groupby(times.year)
-    return {int(year): pd.date_range(days[0], days[-1], unit="ns") for year, days in by_year.items()}
+    return {int(year): pd.date_range(each[0], each[-1], freq=step, unit="ns") for year, each in by_year.items()}
+
+
+def is_hourly(times: pd.DatetimeIndex) -> bool:
+    return not times.is_normalized
+
+
+def as_days(seasons: Calendar) -> Calendar:
+    """The days that each season touches."""
+    return {year: times.normalize().unique() for year, times in seasons.items()}
+
+
+def check_step(obs: xr.Dataset, hourly: bool, name: str) -> None:
+    """Refuse daily readings to what needs hourly ones, and the reverse."""
+    times = obs.indexes["time"]
+    if hourly and not is_hourly(times):
+        raise InputError(
+            f"the readings are daily, and {name} needs hourly ones; ingest hours without --daily-max, or use multiscale"
+        )
+    if is_hourly(times) and not hourly:
+        raise InputError(
+            f"the readings are hourly, and {name} needs one a day; ingest with --daily-max 2015, or use random-field"
+        )
 
 
 def day_number(day: pd.Timestamp | np.datetime64) -> int:

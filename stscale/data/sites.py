@@ -24,6 +24,7 @@ AQS_PARTS = {
     "number": ("site num", "site number", "site id"),
 }
 SAME_SITE_KM = 5.0
+_POINT = (*SITE, "tract", "geoid", "id")
 _RESERVED = ("ozone", "time", "year", "draw", "quantile")
 _DASHED = r"^(\d\d|CC)-(\d{3})-(\d{4})$"
 
@@ -59,9 +60,9 @@ def read_sites(given: Tabular) -> pd.DataFrame:
         text = table.select((AQS_PARTS if in_parts else {"site": SITE}) | place, {"elevation": ["elevation", "alt"]})
         numeric = ["elevation"] if "elevation" in text else []
     else:
-        known = [table.find(*names) for names in (SITE, LON, LAT)]
+        known = [table.find(*names) for names in (_POINT, LON, LAT)]
         others = [name for name in table.header if name not in known and simplify(name) not in ("", *_RESERVED)]
-        text = table.select({"site": SITE} | place, {name: [name] for name in others})
+        text = table.select({"site": _POINT} | place, {name: [name] for name in others})
         numeric = [name for name in others if table.is_numeric(text[name])]
     sites = pd.DataFrame({name.replace("/", "_"): table.numbers(text[name]) for name in ["lon", "lat", *numeric]})
     ids = aqs_ids(table, text) if in_parts else site_ids(table, text["site"])

@@ -1,6 +1,8 @@
 """Regions and their people, laid over the targets of a prediction."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 import pandas as pd
@@ -10,7 +12,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from stscale.data.population import Population, read_population
+from stscale.data.population import Population, blend, read_censuses
 from stscale.data.regions import Region, as_regions
 from stscale.engine.targets import Targets
 from stscale.errors import InputError
@@ -26,46 +28,71 @@ class Areas:
     """People take the value of the cell that they live in or, among points, of one within a km."""
 
     coordinates: xr.Dataset
-    """Over `region`: its people and area, and the share of each that the map covers."""
-    shares: Shares
-    """With a column for every target, masked or not."""
+    """Over `region`: its people and area, and the share of each that the map covers. People may be by `year` too."""
+    shares: dict[int, Shares]
+    """By year, with a column for every target, masked or not."""
 
     @classmethod
-    def of(cls, targets: Targets, region: "Region | None", population: Population) -> "Areas":
+    def of(
+        cls, targets: Targets, region: "Region | None", population: Population, column: str | None, years: list[int]
+    ) -> "Areas":
         """Without a `region`, everyone is in one called "all", whose area is the map's."""
-        lonlat, counts = read_population(population)
+        censuses = read_censuses(population, column)
         regions = {"all": shapely.box(-180, -90, 180, 90)} if region is None else as_regions(region)
-        shapes, wanted = np.array(list(regions.values())), targets.wanted.ravel()
-        row, point = shapely.STRtree(shapely.points(_wrapped(lonlat))).query(shapes, "intersects")
-        home = _homes(targets, lonlat)[point]
-        mapped = (home >= 0) & wanted[home]
-        shape = (len(regions), len(wanted))
-        people = sparse.csr_array((counts[point[mapped]], (row[mapped], home[mapped])), shape)
-        area = _areas(targets, shapes) if targets.grid else sparse.csr_array(shape)
-        if not people.sum():
+        shapes = np.array(list(regions.values()))
+        counted = [_people(targets, shapes, *census) for census in censuses.values()]
+        area = _areas(targets, shapes) if targets.grid else sparse.csr_array((len(shapes), targets.wanted.size))
+        people = [_in_year([each for each, _ in counted], blend(list(censuses), year)) for year in years]
+        whole = area.sum(axis=1) if region is None else np.array([_square_km(each) for each in shapes])
+        mapped = np.array([each[:, :-1].sum(axis=1) for each in people])
+        totals = {
+            "population": (np.array([each.sum(axis=1) for each in people]), mapped, "1"),
+            "area": (whole[None], area.sum(axis=1)[None], "km2"),
+        }
+        coordinates = xr.Dataset(coords={"region": pd.Index(list(regions), dtype=object)})
+        for name, (total, part, units) in totals.items():
+            dims, rows = (
+                (("year", "region"), slice(None)) if name == "population" and len(censuses) > 1 else (("region",), 0)
+            )
+            share = np.minimum(part / np.where(total > 0, total, np.nan), 1)
+            coordinates.coords[name] = dims, total[rows], {"units": units}
+            coordinates.coords[f"{name}_covered"] = (
+                dims,
+                share[rows],
+                {"long_name": f"share of the {name} that is mapped"},
+            )
+        coordinates.attrs["people_in_no_region"] = counted[-1][1]
+        if not mapped.any():
             raise InputError(
                 "the map covers no one in any region; check that the regions, the population and the monitors overlap"
             )
-        totals = {
-            "population": np.bincount(row, counts[point], len(regions)),
-            "area": area.sum(axis=1) if region is None else np.array([_square_km(each) for each in shapes]),
-        }
-        coordinates = xr.Dataset(coords={"region": pd.Index(list(regions), dtype=object)})
-        for (name, total), weights, units in zip(totals.items(), (people, area), ("1", "km2"), strict=True):
-            share = np.minimum(weights.sum(axis=1) / np.where(total > 0, total, np.nan), 1)
-            coordinates.coords[name] = "region", total, {"units": units}
-            coordinates.coords[f"{name}_covered"] = (
-                "region",
-                share,
-                {"long_name": f"share of the {name} that is mapped"},
-            )
-        coordinates.attrs["people_in_no_region"] = float(np.delete(counts, point).sum())
-        return cls(coordinates, Shares(people, area))
+        return cls(coordinates, {year: Shares(each[:, :-1], area) for year, each in zip(years, people, strict=True)})
 
     def masked(self, targets: Targets) -> Targets:
         """The targets that stand for some of a region's people or area."""
-        used = (self.shares.people.sum(axis=0) + self.shares.area.sum(axis=0) > 0).reshape(targets.shape)
-        return replace(targets, lonlat=np.where(used[..., None], targets.lonlat, np.nan))
+        used = np.sum([(each.people + each.area).sum(axis=0) for each in self.shares.values()], axis=0) > 0
+        return replace(targets, lonlat=np.where(used.reshape(targets.shape)[..., None], targets.lonlat, np.nan))
+
+
+def _people(
+    targets: Targets, shapes: np.ndarray, lonlat: np.ndarray, counts: np.ndarray
+) -> tuple[sparse.csr_array, float]:
+    """Each region's people at each target, and in a last column those off the map; and the people in no region."""
+    row, point = shapely.STRtree(shapely.points(_wrapped(lonlat))).query(shapes, "intersects")
+    home, wanted = _homes(targets, lonlat)[point], targets.wanted.ravel()
+    column = np.where((home >= 0) & wanted[home], home, len(wanted))
+    return sparse.csr_array((counts[point], (row, column)), (len(shapes), len(wanted) + 1)), float(
+        np.delete(counts, point).sum()
+    )
+
+
+def _in_year(censuses: list[sparse.csr_array], weights: np.ndarray) -> sparse.csr_array:
+    """Beyond the censuses a target's line may fall below zero. It stops there, and its region keeps its total."""
+    line = reduce(add, (weight * census for weight, census in zip(weights, censuses, strict=True)))
+    people = line.maximum(0)
+    return sparse.csr_array(
+        people * (np.maximum(line.sum(axis=1), 0) / np.maximum(people.sum(axis=1), 1e-300))[:, None]
+    )
 
 
 def _homes(targets: Targets, lonlat: np.ndarray) -> np.ndarray:

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stscale.data.seasons import calendar, reporting
+from stscale.data.seasons import calendar, is_hourly, reporting
 from stscale.engine.fitting import Fit, fitted_data
 from stscale.engine.plans import draws_of
 from stscale.engine.running import compute, literal, task
 from stscale.engine.scoring import Scored, all_cases, score_season
 from stscale.engine.steps import Result, opened
 from stscale.models.base import Model, Request, year_step
-from stscale.models.weather.covariances import compared
 from stscale.products.ozone import DesignValue
 
 
@@ -25,6 +24,7 @@ def check(fit: Fit, *, draws: int | None = None, seed: int = 0, progress: bool =
     - `by_year`, `by_site` and `by_day`: the residuals' number `n`, `mean` and `rmse`. `by_year` has the RMSE of the
       monitors' fourth-highest values and design values too.
     - `weather_covariance`, if the fit used weather: the `sample` and `fitted` covariance of each pair of series.
+    - From an hourly model, its own coefficients, states and correlations.
     """
     obs, token = fitted_data(fit), uuid.uuid4().hex
     request, whole = Request(draws_of(fit.model, draws), seed), literal(f"observations-{token}", obs)
@@ -35,7 +35,7 @@ def check(fit: Fit, *, draws: int | None = None, seed: int = 0, progress: bool =
     results = zip(tasks, compute(list(tasks.values()), "Checking" if progress else None), strict=True)
     cases = all_cases({("", 0, year): scored for year, scored in results}, DesignValue())
     cases = cases.assign(fitted=cases["mean"], residual=cases["observed"] - cases["mean"])
-    short = cases["time"].notna()
+    short = cases["quantity"] == ("hourly" if is_hourly(obs.indexes["time"]) else "daily")
     residuals = cases.loc[short, ["site", "year", "time", "observed", "fitted", "residual"]].reset_index(drop=True)
     tables = {"residuals": residuals}
     for name, key in (
@@ -44,11 +44,12 @@ def check(fit: Fit, *, draws: int | None = None, seed: int = 0, progress: bool =
         ("by_day", pd.to_datetime(residuals["time"]).dt.floor("D")),
     ):
         tables[name] = residuals.groupby(key)["residual"].agg(n="size", mean="mean", rmse=_rms).reset_index()
-    for quantity, group in cases[~short].groupby("quantity", sort=False):
+    for quantity, group in cases[cases["time"].isna()].groupby("quantity", sort=False):
         errors = group.groupby("year")["residual"].agg(_rms).rename(f"{str(quantity).replace('-', '_')}_rmse")
         tables["by_year"] = tables["by_year"].merge(errors.reset_index(), "outer")
-    if fit.model.weather_in(obs):
-        tables["weather_covariance"] = compared(obs, opened(fit._results[year_step(next(iter(tasks)))]))
+    own = fit.model.tables(obs, [opened(fit._results[year_step(year)]) for year in tasks])
+    for name in own[0] if own else ():
+        tables[name] = pd.concat([each[name] for each in own], ignore_index=True)
     return tables
 
 

@@ -57,7 +57,12 @@ def _write(plan: Plan, fit: Fit, label: str | None, output: Output) -> xr.Datase
     if plan.future:
         where.append(plan.future.obs)
     if plan.areas:
-        where += [array for matrix in vars(plan.areas.shares).values() for array in (matrix.data, matrix.indices)]
+        where += [
+            array
+            for each in plan.areas.shares.values()
+            for matrix in vars(each).values()
+            for array in (matrix.data, matrix.indices)
+        ]
     if not output.claim("prediction", stores.digest_of(fit._digest, blank.attrs, *where), {}):
         parts = _parts(plan, plan.years(fit, token), path, token)
         if not (path / _DONE / "zarr.json").exists():

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
-from stscale.engine.recipes import Recipe, reduce_season
+from stscale.engine.recipes import Recipe
 from stscale.engine.running import literal, task
 from stscale.engine.steps import Result, opened
 from stscale.engine.targets import Targets
@@ -43,16 +43,17 @@ class Ensemble:
     recipe: Recipe
     targets: Targets
     covariates: xr.Dataset
-    shares: Shares | None
+    shares: dict[int, Shares]
     given_size: int | None
 
     @cached_property
     def size(self) -> int:
         """The draws in a task: by default a second or two of work, or fewer if daily draws must fit in memory."""
         days, wanted = max(map(len, self.recipe.calendar.values())), self.targets.wanted
-        most = max(_REDUCED_VALUES // (days * int(wanted.sum())), _LANES)
+        values = _REDUCED_VALUES * (5 if self.recipe.model.hourly else 1)  # its weights are solved in each task
+        most = max(values // (days * int(wanted.sum())), _LANES)
         if self._work.daily:
-            most = min(most, max(1, _KEPT_VALUES // (days * wanted.size)))
+            most = min(most, max(1, _KEPT_VALUES // (max(map(len, self.recipe.steps.values())) * wanted.size)))
         most = 2 ** int(math.log2(most))  # so that blocks fill whole vectors
         return min(self.given_size or most, self.recipe.request.draws)
 
@@ -74,7 +75,13 @@ class Ensemble:
             )
             pieces, reduced = [], []
             for year, stored in zip(recipe.calendar, years, strict=True):
-                season = task(f"season-{name}-{year}", partial(_Work.season, request=request), work, locations, stored)
+                season = task(
+                    f"season-{name}-{year}",
+                    partial(_Work.season, season=year, request=request),
+                    work,
+                    locations,
+                    stored,
+                )
                 reduced.append(task(f"reduced-{name}-{year}", getitem, season, 0))
                 if daily := [f"{product.variable}_draws" for product in self._work.daily]:
                     pieces.append(Piece(recipe.days_of(year), daily, task(f"days-{name}-{year}", getitem, season, 1)))
@@ -90,7 +97,7 @@ class Ensemble:
     @cached_property
     def _work(self) -> "_Work":
         cells, shares = self._unmasked[0], self.shares
-        ordered = shares and Shares(shares.people[:, cells], shares.area[:, cells])
+        ordered = {year: Shares(each.people[:, cells], each.area[:, cells]) for year, each in shares.items()}
         return _Work(self.recipe, self.targets.shape, cells, ordered)
 
 
@@ -101,7 +108,7 @@ class _Work:
     recipe: Recipe
     shape: tuple[int, ...]
     cells: np.ndarray
-    shares: Shares | None
+    shares: dict[int, Shares]
 
     @property
     def annual(self) -> list[Annual]:
@@ -124,11 +131,11 @@ class _Work:
         return locations
 
     def season(
-        self, locations: Locations, result: Result, *, request: Request
+        self, locations: Locations, result: Result, *, season: int, request: Request
     ) -> tuple[dict[Annual, np.ndarray], dict[str, np.ndarray]]:
         """One season's reductions, and its daily draws."""
         year = opened(result)
-        length = year.sizes["time"] - request.skipped_days if self.daily else 0
+        length = len(self.recipe.steps[season]) if self.daily else 0
         days = np.empty((request.draws, length, *self.shape), np.float32)
         rows = np.full(math.prod(self.shape), -1, np.int32)
         rows[self.cells] = np.arange(len(self.cells))
@@ -137,7 +144,7 @@ class _Work:
             as_fields(block.ozone, rows, block.days.start, days.reshape(*days.shape[:2], -1))
 
         sources = {*self.annual, *(measure.source for measure in self.recipe.measures)}
-        reduced = reduce_season(self.recipe.model, year, locations, request, sources, keep if self.daily else None)
+        reduced = self.recipe.reduce(year, locations, request, sources, keep if self.daily else None)
         return reduced, {f"{product.variable}_draws": days for product in self.daily}
 
     def years(self, *seasons: dict[Annual, np.ndarray]) -> dict[str, np.ndarray]:
@@ -154,10 +161,10 @@ class _Work:
             for step, values in combined(product):
                 kept.reshape(draws, steps, -1)[:, step, self.cells] = values.T
         for measure in recipe.measures:
-            assert self.shares
-            kept = out[f"{measure.variable}_draws"] = np.full((draws, steps, self.shares.people.shape[0]), np.nan)
+            regions = self.shares[recipe.year_axis[0]].people.shape[0]
+            kept = out[f"{measure.variable}_draws"] = np.full((draws, steps, regions), np.nan)
             for step, values in combined(measure.source):
-                kept[:, step] = measure.over_regions(self.shares, values).T
+                kept[:, step] = measure.over_regions(self.shares[recipe.year_axis[step]], values).T
         return out
 
 

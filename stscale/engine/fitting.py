@@ -125,7 +125,7 @@ def fit(
         progress: show progress on standard error.
     """
     model, obs, seed = (as_model(model), stores.without_stamp(schema.checked(obs)), whole_number("seed", seed, 0))
-    plan = model.steps(obs, seed)
+    plan = model.plan(obs, seed)
     digest, token = stores.digest_of(obs, model.name, model.model_dump(), seed), uuid.uuid4().hex
     label = f"Fitting {model.name}" if progress else None
     if store is None:

@@ -50,7 +50,7 @@ def _hindcast(label: str, model: Model, request: Request, origin: pd.Timestamp, 
     """Fitted to that season so far and the one before. Tomorrow's weather is unknown, and then known exactly."""
     start, tomorrow = f"{origin.year - 1}-01-01", origin + pd.Timedelta(days=1)
     shown, whole = obs.sel(time=slice(start, origin)), obs.sel(time=slice(start, tomorrow))
-    steps = [step for step in model.steps(shown, request.seed) if step.name not in (POSTERIOR, FLAGS)]
+    steps = [step for step in model.plan(shown, request.seed) if step.name not in (POSTERIOR, FLAGS)]
     year = run_steps(steps, {OBSERVATIONS: shown})[year_step(origin.year)]
     monitors = whole.isel(site=whole["ozone"].sel(time=[origin, tomorrow]).notnull().all("time").values)
     request, parts = Request(request.draws, request.seed, True, skipped_days=year.sizes["time"]), []

@@ -59,7 +59,7 @@ class Plan:
         covariates: Given | Iterable[Given] | None, region: "Region | None", max_distance: float | None,
         draws: int | None, as_monitor: bool, keep_draws: bool, seed: int, block_size: int | None,
         population: Population | None = None, tile_size: int | None = None, summarised: bool = True,
-        future: Future | None = None,
+        population_column: str | None = None, future: Future | None = None,
     ) -> "Plan":  # fmt: skip
         """See `predict`. No fit is needed yet, so a study can be refused before its fit is run."""
         if not model.probabilistic and (draws is not None or as_monitor or keep_draws):
@@ -69,7 +69,9 @@ class Plan:
         request = Request(draws_of(model, draws, 1 + summarised), whole_number("seed", seed, 0), as_monitor)
         if future:
             request = replace(request, skipped_days=len(future.season))
-        if not model.weather_in(obs) and (adjusted := [each.name for each in products if getattr(each, "adjusted", 0)]):
+        if (model.hourly or not model.weather_in(obs)) and (
+            adjusted := [each.name for each in products if getattr(each, "adjusted", 0)]
+        ):
             raise InputError(
                 f"{adjusted[0]} needs a fit that used weather; ingest it, and fit multiscale or hierarchical-ar"
             )
@@ -78,16 +80,18 @@ class Plan:
             size if size is None else whole_number(name, size, 1)
             for name, size in {"tile_size": tile_size, "block_size": block_size}.items()
         )
-        if bool(recipe.measures) != (population is not None):
+        if bool(recipe.measures) != (population is not None) or (population_column and population is None):
             raise InputError("the product exposure and a --population go together; give both or neither")
         places, areas = Targets.of(targets, obs, region, max_distance, by_centres=population is None), None
         if population is not None:
-            areas = Areas.of(places, region, population)
+            areas = Areas.of(places, region, population, population_column, recipe.year_axis)
             places = areas.masked(places)
-        days = future.season.append(future.days) if future else pd.DatetimeIndex(recipe.time_axis)
+        days = (
+            future.season.append(future.days) if future else pd.DatetimeIndex(np.concatenate(list(calendar.values())))
+        )
         known = at_targets(obs[list(model.needs(obs))], places, days, open_sources(covariates))
         tiling = Tiling(recipe, places, known, tile_size) if recipe.products and not keep_draws else None
-        shares = areas.shares if areas else None
+        shares = areas.shares if areas else {}
         ensemble = Ensemble(recipe, places, known, shares, block_size) if areas or keep_draws else None
         return cls(recipe, places, known, areas, tiling, ensemble, future)
 

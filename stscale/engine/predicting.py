@@ -29,6 +29,7 @@ def predict(
     covariates: Given | Iterable[Given] | None = None,
     region: "Region | None" = None,
     population: Population | None = None,
+    population_column: str | None = None,
     max_distance: float | None = None,
     draws: int | None = None,
     as_monitor: bool = False,
@@ -53,7 +54,9 @@ def predict(
             Points may carry site covariates as columns instead.
         region: a GeoJSON file, a shapely geometry or (west, south, east, north). Targets outside are NaN.
             `exposure` is reported for each feature, or for each of a dict of named geometries.
-        population: for `exposure`, a table or file with `population`, `lon` and `lat`.
+        population: for `exposure`, a table or file with `population`, `lon` and `lat`; or a dict of them by year,
+            between which people are interpolated.
+        population_column: the column to count in place of `population`, such as children.
         max_distance: targets farther than this from every monitor are NaN. By default 100 km on a grid,
             and no limit at points.
         draws: how many predictive draws, 200 by default.
@@ -71,7 +74,7 @@ def predict(
     plan = Plan.of(
         fit.model, obs, calendar(obs), targets, as_products(products), covariates=covariates, region=region,
         population=population, max_distance=max_distance, draws=draws, as_monitor=as_monitor, keep_draws=keep_draws,
-        seed=seed, tile_size=tile_size, block_size=block_size,
+        seed=seed, tile_size=tile_size, block_size=block_size, population_column=population_column,
     )  # fmt: skip
     return as_lazy(plan, fit) if store is None else save(plan, fit, Output.of(store, overwrite), progress)
 

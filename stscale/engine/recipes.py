@@ -1,18 +1,20 @@
-"""What a prediction holds, and how a season's blocks of draws are reduced for it."""
+"""What a prediction holds."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from stscale.data.seasons import Calendar
+from stscale.data.seasons import Calendar, as_days, is_hourly
+from stscale.engine.reducing import Watchers, reduce_season
 from stscale.errors import InputError
 from stscale.models.base import Block, Model, Request
-from stscale.products.base import Annual, Product, Reduction
+from stscale.products.base import Annual, Product
 from stscale.products.exposure import Exposure, Measure
-from stscale.products.reductions import Given
+from stscale.products.hourly import DailyMax, Hourly
 from stscale.products.summary import QUANTILES, summarise
 from stscale.spatial.locations import Locations
 
@@ -56,6 +58,10 @@ class Recipe:
                     f"{model.name} knows only {model.statistic} values, so it cannot give {product.name}; "
                     "fit a daily model such as multiscale"
                 )
+            if isinstance(product, Hourly) and not any(map(is_hourly, calendar.values())):
+                raise InputError(
+                    f"{product.name} needs hourly draws; fit a model such as random-field to hourly readings"
+                )
             if isinstance(product, Exposure) and not model.probabilistic:
                 raise InputError(
                     f"{model.name} gives no intervals, which exposure needs; fit a model such as multiscale"
@@ -65,6 +71,8 @@ class Recipe:
         )
         mapped = tuple(product for product in products if not isinstance(product, Exposure))
         sources = dict.fromkeys([*mapped, *(measure.source for measure in measures)])
+        if sum(not isinstance(product, Annual) for product in mapped) > 1:
+            raise InputError("series and daily-max each need the time axis; predict them separately")
         years = {product: product.years(calendar) for product in sources if isinstance(product, Annual)}
         return cls(model, request, mapped, measures, keep_draws, summarised, calendar, years)
 
@@ -72,14 +80,30 @@ class Recipe:
     def year_axis(self) -> list[int]:
         return sorted({year for years in self.years.values() for year in years})
 
+    @cached_property
+    def steps(self) -> Calendar:
+        """Each season's part of the time axis."""
+        return as_days(self.calendar) if any(isinstance(each, DailyMax) for each in self.products) else self.calendar
+
     @property
     def time_axis(self) -> np.ndarray:
-        return np.concatenate(list(self.calendar.values()))
+        return np.concatenate(list(self.steps.values()))
 
     def days_of(self, year: int) -> slice:
         """Where a season lies on the time axis."""
-        start = sum(len(days) for each, days in self.calendar.items() if each < year)
-        return slice(start, start + len(self.calendar[year]))
+        start = sum(len(days) for each, days in self.steps.items() if each < year)
+        return slice(start, start + len(self.steps[year]))
+
+    def reduce(
+        self, year: xr.Dataset, locations: Locations, request: Request, products: Iterable[Annual],
+        each_block: Callable[[Block], None] | None,
+    ) -> dict[Annual, np.ndarray]:  # fmt: skip
+        """`reduce_season` under the first standard named, with `each_block` seeing the draws on the time axis."""
+        hourly = is_hourly(year.indexes["time"]) and self.steps is self.calendar
+        named = [*self.products, *(measure.source for measure in self.measures)]
+        standard = next((str(each.standard) for each in named if hasattr(each, "standard")), "2015")
+        watchers = Watchers(hours=each_block) if hourly else Watchers(days=each_block)
+        return reduce_season(self.model, year, locations, request, products, watchers, standard)
 
     def variables(self) -> dict[str, Variable]:
         """The outputs, by name. Measures always keep their draws, which are small and add up across regions."""
@@ -113,30 +137,3 @@ class Recipe:
 
     def _events(self, item: Product | Measure) -> dict[str, str]:
         return item.events() if isinstance(item, Annual) and self.model.probabilistic else {}
-
-
-def reduce_season(
-    model: Model, year: xr.Dataset, locations: Locations, request: Request, products: Iterable[Annual],
-    each_block: Callable[[Block], None] | None,
-) -> dict[Annual, np.ndarray]:  # fmt: skip
-    """Each product's reduction (target, draw) of one season. `each_block` sees the unadjusted daily draws first."""
-    size = len(locations), request.draws
-    reductions: dict[Annual, Reduction] = {
-        product: Given(*size) if model.statistic else product.reduction(*size) for product in products
-    }
-    for adjusted in sorted({product.adjusted for product in reductions} | ({False} if each_block else set())):
-        for block in _wanted(model.predict(year, locations, replace(request, adjusted=adjusted)), request.skipped_days):
-            if each_block and not adjusted and not model.statistic:
-                each_block(block)
-            for product, reduction in reductions.items():
-                if product.adjusted == adjusted:
-                    reduction.add(block.targets, block.ozone)
-    return {product: reduction.result() for product, reduction in reductions.items()}
-
-
-def _wanted(blocks: Iterator[Block], skipped: int) -> Iterator[Block]:
-    for targets, days, ozone in blocks:
-        if days.stop > skipped:
-            first = max(days.start, skipped)
-            kept = np.ascontiguousarray(ozone[:, first - days.start :])
-            yield Block(targets, slice(first - skipped, days.stop - skipped), kept)

@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from stscale.data import schema
-from stscale.data.standards import COMPLETE
-from stscale.engine.recipes import reduce_season
+from stscale.data.seasons import is_hourly
+from stscale.data.standards import COMPLETE, daily_maxima
+from stscale.engine.reducing import Watchers, reduce_season
 from stscale.models.base import Block, Model, Request
 from stscale.products.ozone import DesignValue, FourthHighest
 from stscale.products.scores import CASE, SCORES, case_scores, probability_scores, scores
@@ -31,24 +32,45 @@ class Scored(NamedTuple):
     """(site) fourth-highest readings, NaN for a site that reported too few days"""
 
 
-def score_season(model: Model, request: Request, obs: xr.Dataset, year: xr.Dataset) -> Scored:
+def score_season(model: Model, request: Request, obs: xr.Dataset, year: xr.Dataset, standard: str = "2015") -> Scored:
     """Predict what the monitors of `obs` read, from a season's result."""
     fourth, times, sites = FourthHighest(), year.indexes["time"][request.skipped_days :], obs["site"].values
-    readings = np.ascontiguousarray(obs["ozone"].reindex(time=times).values.T, np.float32)
-    values = np.full((len(CASE), *readings.shape), np.nan, np.float32)
+    readings = obs["ozone"].reindex(time=times)
+    hours = _Tally("hourly", readings) if is_hourly(year.indexes["time"]) else None
+    days = _Tally("daily", daily_maxima(readings, standard) if hours else readings)
 
-    def score(block: Block) -> None:
-        values[:, block.targets, block.days] = case_scores(block.ozone, readings[block.targets, block.days])
-        block.ozone[np.isnan(readings[block.targets, block.days])] = np.nan
+    def score_days(block: Block) -> None:
+        days.add(block)
+        block.ozone[np.isnan(days.readings[block.targets, block.days])] = np.nan
 
-    locations = Locations(schema.lonlat(obs), obs[list(model.needs(obs))])
-    predicted = reduce_season(model, year, locations, request, [fourth], score)[fourth]
+    locations, watchers = (
+        Locations(schema.lonlat(obs), obs[list(model.needs(obs))]),
+        Watchers(hours.add if hours else None, score_days),
+    )
+    predicted = reduce_season(model, year, locations, request, [fourth], watchers, standard)[fourth]
     observed = fourth.reduction(len(sites), 1)
-    observed.add(slice(None), readings[:, :, None])
-    complete = np.isfinite(readings).mean(axis=1) >= COMPLETE
-    site, time = np.nonzero(np.isfinite(values[:2]).all(axis=0))
-    cases = as_cases(values[:, site, time], quantity="daily", site=sites[site], time=times[time], year=times.year[time])
+    observed.add(slice(None), days.readings[:, :, None])
+    complete = np.isfinite(days.readings).mean(axis=1) >= COMPLETE
+    cases = pd.concat([each.cases() for each in (hours, days) if each])
     return Scored(cases, sites, predicted, np.where(complete, observed.result()[:, 0], np.nan))
+
+
+class _Tally:
+    """Scores blocks against readings (time, site) as they come."""
+
+    def __init__(self, quantity: str, readings: xr.DataArray) -> None:
+        self._quantity, self._sites, self._times = quantity, readings["site"].values, readings.indexes["time"]
+        self.readings = np.ascontiguousarray(readings.values.T, np.float32)
+        self._values = np.full((len(CASE), *self.readings.shape), np.nan, np.float32)
+
+    def add(self, block: Block) -> None:
+        known = np.isfinite(truth := self.readings[block.targets, block.days])
+        self._values[:, block.targets, block.days][:, known] = case_scores(block.ozone[known], truth[known])
+
+    def cases(self) -> pd.DataFrame:
+        site, time = np.nonzero(np.isfinite(self._values[:2]).all(axis=0))
+        labels = {"site": self._sites[site], "time": self._times[time], "year": self._times.year[time]}
+        return as_cases(self._values[:, site, time], quantity=self._quantity, **labels)
 
 
 def as_cases(values: np.ndarray, **labels: Any) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
 
-from stscale.engine.recipes import Recipe, reduce_season
+from stscale.engine.recipes import Recipe
 from stscale.engine.running import task
 from stscale.engine.steps import Result, opened
 from stscale.engine.targets import Targets, Tile
@@ -37,7 +37,8 @@ class Tiling:
         recipe = self.recipe
         values = sum(math.prod(variable.sizes.values()) for variable in recipe.variables().values())
         values += len(recipe.years) * (len(recipe.calendar) + 4) * recipe.request.draws
-        return self.given_size or int(np.clip(_TILE_BYTES // (4 * values), 16, _TILE_PLACES))
+        most = _TILE_PLACES // (16 if recipe.model.hourly else 1)
+        return self.given_size or int(np.clip(_TILE_BYTES // (4 * values), 16, most))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,7 +91,7 @@ def predict_tile(recipe: Recipe, lonlat: np.ndarray, covariates: xr.Dataset, *re
 
     for year, result in zip(recipe.calendar, results, strict=True):
         each_block = partial(summarise_days, recipe.days_of(year).start) if daily else None
-        reduced = reduce_season(recipe.model, opened(result), locations, recipe.request, seasons, each_block)
+        reduced = recipe.reduce(opened(result), locations, recipe.request, seasons, each_block)
         for product, so_far in seasons.items():
             so_far[year] = reduced[product]
             if year in recipe.years[product]:

@@ -48,7 +48,7 @@ def validate(
 ) -> pd.DataFrame:
     """Fit each model without some sites, predict what those monitors read, and score it.
 
-    Returns a row for each `model` and `quantity` (daily, fourth-highest, design-value) that has cases:
+    Returns a row for each `model` and `quantity` (hourly, daily, fourth-highest, design-value) that has cases:
     their number `n`; `rmse`, `mae`, `bias` and `crps` in ppb; and the `coverage` and mean `width` of 95%
     intervals; the mean predictive `sd`; and for annual values `rmdse`, the root median squared error.
     Annual values count where a site reported 75% of the season, and use only its days.
@@ -90,7 +90,7 @@ def validate(
     token, label = uuid.uuid4().hex, "Validating" if progress else None
     whole = literal(f"observations-{token}", obs)
     if origins is None:
-        scoring, fitting = _held_out(asked, obs, whole, groups, token)
+        scoring, fitting = _held_out(asked, obs, whole, groups, rule.standard, token)
         cases = all_cases(dict(zip(scoring, compute(list(scoring.values()), label, watch=fitting), strict=True)), rule)
     else:
         cases = tidy(compute(hindcasts(asked, whole, pd.DatetimeIndex(groups[0]), token), label))
@@ -134,7 +134,12 @@ def split_sites(
 
 
 def _held_out(
-    models: dict[str, tuple[Model, Request]], obs: xr.Dataset, whole: Delayed, groups: list[np.ndarray], token: str
+    models: dict[str, tuple[Model, Request]],
+    obs: xr.Dataset,
+    whole: Delayed,
+    groups: list[np.ndarray],
+    standard: str,
+    token: str,
 ) -> tuple[dict[tuple[str, int, int], Delayed], list[Delayed]]:
     """The tasks that score each model, fold and year; and those of the fits."""
     scoring, fitting = {}, []
@@ -146,10 +151,10 @@ def _held_out(
                 f"only held-out sites have readings in {some(sorted(lost))}; hold out others, or drop the year"
             )
         for label, (model, request) in models.items():
-            tasks = steps.in_memory(model.steps(training, request.seed), shown, f"{name}-{label}")
+            tasks = steps.in_memory(model.plan(training, request.seed), shown, f"{name}-{label}")
             fitting += [each for step, each in tasks.items() if step not in (POSTERIOR, FLAGS)]
             for year in calendar(training):
-                score = partial(_score, model, request, held)
+                score = partial(_score, model, request, held, standard)
                 scoring[label, fold, year] = task(f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)])
     return scoring, fitting
 
@@ -158,8 +163,10 @@ def _without(held: np.ndarray, obs: xr.Dataset) -> xr.Dataset:
     return obs.drop_isel(site=held)
 
 
-def _score(model: Model, request: Request, held: np.ndarray, obs: xr.Dataset, year: xr.Dataset) -> Scored:
-    return score_season(model, request, obs.isel(site=held), year)
+def _score(
+    model: Model, request: Request, held: np.ndarray, standard: str, obs: xr.Dataset, year: xr.Dataset
+) -> Scored:
+    return score_season(model, request, obs.isel(site=held), year, standard)
 
 
 def _stored_cases(path: Path) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from stscale.data.seasons import check_step
 from stscale.settings import Settings
 from stscale.spatial.locations import Locations
 
@@ -76,6 +77,8 @@ class Model(Settings, ABC):
     name: ClassVar[str]
     probabilistic: ClassVar[bool] = True
     """False for a model that gives one value and no uncertainty."""
+    hourly: ClassVar[bool | None] = False
+    """Whether it takes hours, and the "days" of its blocks are hours. None for a model that takes either."""
     statistic: ClassVar[str | None] = None
     """For a model of an annual statistic, its name. Such a model's blocks have one "day", which holds it."""
     assumes: ClassVar[str | None] = None
@@ -89,12 +92,22 @@ class Model(Settings, ABC):
         `FLAGS` may list doubtful readings.
         """
 
+    def plan(self, obs: xr.Dataset, seed: int) -> list[Step]:
+        """`steps`, once the readings are known to be of the kind that it takes."""
+        if self.hourly is not None:
+            check_step(obs, self.hourly, self.name)
+        return self.steps(obs, seed)
+
+    def tables(self, obs: xr.Dataset, years: list[xr.Dataset]) -> list[dict[str, pd.DataFrame]]:
+        """What it adds to `check`, from its seasons' results. Tables of one name are joined."""
+        return []
+
     def needs(self, obs: xr.Dataset) -> tuple[str, ...]:
         """The covariates of `obs` that it uses, and so must have at its targets too."""
         return ()
 
     def weather_in(self, obs: xr.Dataset) -> tuple[str, ...]:
-        """The weather variables of `obs` that it uses. With any, it can give adjusted draws."""
+        """The weather variables of `obs` that it uses. With any, a daily model can give adjusted draws."""
         return ()
 
     def extend(self, year: xr.Dataset, obs: xr.Dataset, days: pd.DatetimeIndex, seed: int) -> xr.Dataset:

@@ -26,14 +26,15 @@ def spans(start: int, stop: int, size: int) -> list[slice]:
     return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
 
 
-def blank_blocks(locations: Locations, days: range, draws: int) -> Iterator[Block]:
+def blank_blocks(locations: Locations, days: range, draws: int, least: int = 1) -> Iterator[Block]:
     """Blocks to fill, in order of days. They share one piece of memory.
 
-    It is small enough to stay in cache, unless the targets are coherent and must all be in every block.
+    It is small enough to stay in cache, unless the targets are coherent and must all be in every block. A block then
+    has at `least` so many days, for a model whose state is too large to fetch for fewer.
     """
     length, width = _BLOCK_DAYS, max(16, _BLOCK_VALUES // (_BLOCK_DAYS * draws))
     if locations.coherent:
-        length, width = max(1, _COHERENT_LANES // draws), len(locations)
+        length, width = max(least, _COHERENT_LANES // draws), len(locations)
     memory = aligned_rows(1, min(width, len(locations)) * min(length, len(days)) * draws)[0]
     for when in spans(days.start, days.stop, length):
         for where in spans(0, len(locations), width):

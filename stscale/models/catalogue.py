@@ -9,10 +9,11 @@ from stscale.models.daily_ar import DailyAR
 from stscale.models.hierarchical_ar import HierarchicalAR
 from stscale.models.idw import IDW
 from stscale.models.multiscale import Multiscale
+from stscale.models.random_field import RandomField
 from stscale.models.seasonal import SeasonalKriging, ThinPlate
 
 MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (Multiscale, HierarchicalAR, DailyAR, SeasonalKriging, ThinPlate, IDW)
+    model.name: model for model in (Multiscale, HierarchicalAR, DailyAR, SeasonalKriging, ThinPlate, RandomField, IDW)
 }
 DEFAULT = Multiscale.name
 

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 from stscale.data import schema
+from stscale.data.seasons import check_step
 from stscale.data.standards import COMPLETE
 from stscale.errors import InputError, whole_number
 from stscale.kernels.random import generator
@@ -59,6 +60,7 @@ def _explore(
     if farthest is not None and not 0 < farthest < np.inf:
         raise InputError(f"the greatest distance cannot be {farthest}; give km above 0")
     obs, count = schema.checked(obs), whole_number("bootstrap", count, 2)
+    check_step(obs, False, "a variogram")
     record, annual = Record(obs), of == "fourth-highest"
     if len(record.km) < 2:
         raise InputError("the readings are all from one place; add sites")

@@ -6,20 +6,14 @@ from typing import Any
 from stscale.errors import InputError
 from stscale.products.base import Product
 from stscale.products.exposure import Exposure
+from stscale.products.hourly import W126, DailyMax, HourlyMean
 from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
 from stscale.products.trends import AdjustedChange, AdjustedMean, Change
 
 _KINDS = (
-    Series,
-    FourthHighest,
-    DesignValue,
-    SeasonMean,
-    ExceedanceDays,
-    AdjustedMean,
-    Change,
-    AdjustedChange,
-    Exposure,
-)
+    Series, DailyMax, FourthHighest, DesignValue, SeasonMean, ExceedanceDays, HourlyMean, W126, AdjustedMean, Change,
+    AdjustedChange, Exposure,
+)  # fmt: skip
 PRODUCTS: dict[str, Any] = {product.name: product for product in _KINDS}
 
 
@@ -33,9 +27,10 @@ def as_products(products: Sequence[Product | str] | Product | str, **offered: An
         raise InputError(f"the products are [{', '.join(names)}]; ask for at least one, and for each once")
     if {"standard", "threshold"} <= settings.keys():
         raise InputError("both a standard and a threshold are given; choose one")
-    for key in {"of", "between"} & settings.keys():
+    for key in settings.keys() - {"standard", "threshold"}:
         if not any(key in type(product).model_fields for product in chosen):
-            raise InputError(f"'{key}' is a setting of change; ask for that product, or leave it out")
+            owners = " or ".join(name for name, kind in PRODUCTS.items() if key in kind.model_fields)
+            raise InputError(f"'{key}' is a setting of {owners}; ask for that product, or leave it out")
     return chosen
 
 

@@ -7,8 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from stscale.data.seasons import Calendar
+from stscale.data.seasons import Calendar, is_hourly
+from stscale.errors import InputError
 from stscale.products.base import Annual
+from stscale.products.hourly import ExceedanceHours, HourlyMean, Period
 from stscale.products.ozone import AgainstLevel, DesignValue, ExceedanceDays, SeasonMean
 
 
@@ -30,22 +32,38 @@ class Measure(NamedTuple):
     """From the draws (target, draw) of `source` to (region, draw), NaN where the map has none of a region."""
 
 
-class Exposure(AgainstLevel):
+class Exposure(AgainstLevel, Period):
     """For each region and year, with uncertainty from coherent draws. `predict` takes the `population` and `region`.
 
-    `exposure` is the population-weighted season mean, and `person_days` counts days over the standard's level or
-    `threshold`. Where there are three years in a row, `people_in_nonattainment` and `area_in_nonattainment` follow
-    the design value. All count only the part of a region that the map covers.
+    `exposure` and `area_mean` are the season mean, weighted by people and by area. `person_days` counts days over the
+    standard's level or `threshold`. Where there are three years in a row, `people_in_nonattainment` and
+    `area_in_nonattainment` follow the design value. All count only the part of a region that the map covers.
+
+    From an hourly model the means are of the chosen `months` and `hours`, and `person_hours` counts among those.
     """
 
     name: ClassVar[str] = "exposure"
 
     def attributes(self) -> dict[str, Any]:
-        return {"long_name": "population-weighted season mean of daily ozone", "units": "ppb"}
+        return {"long_name": "exposure to ozone", "units": "ppb"}
 
     def measures(self, calendar: Calendar) -> Iterator[Measure]:
-        limit = self.model_dump()
-        yield Measure("exposure", self.attributes(), SeasonMean(), _mean_over_people)
+        limit, period = (self.model_dump(include=keys) for keys in ({"standard", "threshold"}, {"months", "hours"}))
+        hourly = any(map(is_hourly, calendar.values()))
+        if self.during and not hourly:
+            raise InputError("months and hours are for an hourly model; leave them out, or ingest with --season")
+        level = HourlyMean(**period) if hourly else SeasonMean()
+        for name, weights, how in (
+            ("exposure", "population", _mean_over_people),
+            ("area_mean", "area", _mean_over_area),
+        ):
+            yield Measure(
+                name, {"long_name": f"{weights}-weighted {level.attributes()['long_name']}", "units": "ppb"}, level, how
+            )
+        if hourly:
+            source = ExceedanceHours(**limit, **period)
+            about = {"long_name": f"person-{source.attributes()['long_name']}", "units": "1"}
+            yield Measure("person_hours", about, source, _total_over_people)
         about = {"long_name": f"person-days with ozone {self._rule}", "units": "1"}
         yield Measure("person_days", about, ExceedanceDays(**limit), _total_over_people)
         if any({year - 1, year - 2} <= calendar.keys() for year in calendar):
@@ -71,4 +89,8 @@ def _total_over_people(shares: Shares, values: np.ndarray) -> np.ndarray:
 
 
 def _mean_over_people(shares: Shares, values: np.ndarray) -> np.ndarray:
-    return _total(shares.people, values) / np.maximum(shares.people.sum(axis=1)[:, None], 1e-300)
+    return _total(shares.people, values) / _total(shares.people, np.ones_like(values[:, :1]))
+
+
+def _mean_over_area(shares: Shares, values: np.ndarray) -> np.ndarray:
+    return _total(shares.area, values) / _total(shares.area, np.ones_like(values[:, :1]))

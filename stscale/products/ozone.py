@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pydantic
 
-from stscale.data.seasons import Calendar
+from stscale.data.seasons import Calendar, as_days
 from stscale.data.standards import COMPLETE, LEVELS, Standard
 from stscale.errors import InputError, StscaleWarning, some
 from stscale.products.base import Annual, Product, Reduction
@@ -15,12 +15,12 @@ from stscale.products.reductions import DaysAbove, FourthLargest, Mean
 
 
 class Series(Product):
-    """Ozone on every day of every season."""
+    """Ozone on every day of every season, or from an hourly model in every hour."""
 
     name: ClassVar[str] = "series"
 
     def attributes(self) -> dict[str, Any]:
-        return {"long_name": "daily ozone", "units": "ppb"}
+        return {"long_name": "ozone", "units": "ppb"}
 
 
 class SeasonMean(Annual):
@@ -51,7 +51,7 @@ class FourthHighest(Annual):
         return FourthLargest(targets, draws)
 
     def years(self, calendar: Calendar) -> list[int]:
-        if short := [year for year, days in calendar.items() if len(days) < 4]:
+        if short := [year for year, days in as_days(calendar).items() if len(days) < 4]:
             raise InputError(f"{some(short)} has under four days, so no fourth-highest; leave it out with --years")
         return list(calendar)
 

@@ -1,5 +1,7 @@
 """Running reductions over a season's days. Days that are NaN are skipped."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stscale.kernels.series import add_totals, count_above, keep_top_four
@@ -19,13 +21,13 @@ class FourthLargest:
 
 
 class Mean:
-    """The mean over days."""
+    """The mean of the values, or of a `function` of them."""
 
-    def __init__(self, targets: int, draws: int) -> None:
-        self._totals = np.zeros((targets, 2, draws), np.float32)
+    def __init__(self, targets: int, draws: int, function: Callable[[np.ndarray], np.ndarray] = np.asarray) -> None:
+        self._totals, self._function = np.zeros((targets, 2, draws), np.float32), function
 
     def add(self, targets: slice, ozone: np.ndarray) -> None:
-        add_totals(ozone, self._totals[targets])
+        add_totals(self._function(ozone), self._totals[targets])
 
     def result(self) -> np.ndarray:
         return self._totals[:, 1] / self._totals[:, 0]

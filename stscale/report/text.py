@@ -19,7 +19,7 @@ def _describe_maps(prediction: xr.Dataset) -> str:
     lines, known = [], False
     for name, array in prediction.data_vars.items():
         if len(prediction) == 1 and "draw" in array.dims:
-            lines.append(f"  {array.sizes['draw']:,} draws of {array.sizes['time']:,} days")
+            lines.append(f"  {array.sizes['draw']:,} draws of {array.sizes['time']:,} times")
             array, name = array[0], f"{name}, the first"
         if not str(name).endswith(("_sd", "_quantile", "_draws")):
             values, label = latest(array)
@@ -34,6 +34,7 @@ def _describe_maps(prediction: xr.Dataset) -> str:
 def _describe_regions(prediction: xr.Dataset) -> str:
     """The latest year that has design values, or else the latest."""
     failing = "people_in_nonattainment" if "people_in_nonattainment_mean" in prediction else "person_days"
+    failing = "person_hours" if "person_hours_mean" in prediction else failing
     year = int(latest(prediction[f"{failing}_mean"])[1])
     last = prediction.sel(year=year)
 
@@ -68,7 +69,7 @@ def latest(array: xr.DataArray) -> tuple[np.ndarray, str]:
         values = array[step].values
         if np.isfinite(values).any():
             break
-    return values, str(array[axis].values[step])[:10]
+    return values, str(array[axis].values[step])[:16].removesuffix("T00:00").replace("T", " ")
 
 
 def describe_design_values(table: pd.DataFrame, standard: str, season_given: bool) -> str:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stscale.spatial.sphere import SAME_PLACE_KM
+
 Covariance = Callable[[np.ndarray], np.ndarray]
 
 
@@ -24,6 +26,16 @@ class Matern:
         if self.smoothness == 0.5:
             return falling
         return falling * {1.5: lambda: 1 + h, 2.5: lambda: 1 + h + h * h / 3}[self.smoothness]()
+
+
+@dataclass(frozen=True)
+class Nugget:
+    """What belongs to one place alone."""
+
+    variance: float
+
+    def __call__(self, km: np.ndarray) -> np.ndarray:
+        return self.variance * (km < SAME_PLACE_KM)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from stscale.kernels.kriging import local_distances, sequential_weights
-from stscale.kernels.sparse import add_earlier
+from stscale.kernels.sparse import add_earlier, aligned_rows
 from stscale.spatial.kriging import Field, Kriging
 
 _COARSE = 600
@@ -19,6 +19,8 @@ _COARSE = 600
 _SIZES = ((48, 40, 72), (24, 12, 24))
 _ROWS = 128
 _SMALLEST_KM = 1e-3
+_PANEL = 192
+"""So many lanes of all the targets stay in cache."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,16 @@ class Sequence:
 
     def run(self, noise: np.ndarray) -> None:
         """`noise` (target, lane) changes in place."""
-        add_earlier(noise, self.order, self.starts, self.index, self.weights)
+        if noise.shape[1] <= 2 * _PANEL:
+            add_earlier(noise, self.order, self.starts, self.index, self.weights)
+            return
+        memory = aligned_rows(1, len(noise) * _PANEL)[0]
+        for first in range(0, noise.shape[1], _PANEL):
+            lanes = noise[:, first : first + _PANEL]
+            panel = memory[: lanes.size].reshape(lanes.shape)
+            panel[:] = lanes
+            self.run(panel)
+            lanes[:] = panel
 
 
 def _levels(position: np.ndarray) -> list[np.ndarray]:

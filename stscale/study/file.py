@@ -70,7 +70,10 @@ class Predict(Settings):
     draws: int | None = None
     as_monitor: bool = False
     keep_draws: bool = False
-    population: str | None = None
+    months: Any = None
+    hours: Any = None
+    population: str | dict[str, str] | None = None
+    population_column: str | None = None
     census: Literal[2000, 2010, 2020] | None = None
     tile_size: int | None = None
     block_size: int | None = None

@@ -67,17 +67,19 @@ def run(
 
     # Whatever can be refused is refused before anything is written, and so before the long fit.
     obs = _observations(plan.data, source, progress)
-    model.steps(obs, plan.seed)
+    model.plan(obs, plan.seed)
     for kind, store in stores.items():
         store.check(kind)  # type: ignore[arg-type]
     if plan.predict:
         options = _located(plan.predict.model_dump(), source)
+        if isinstance(options["population"], dict):
+            options["population"] = {year: source / file for year, file in options["population"].items()}
         if census := options.pop("census"):
             if options["population"]:
                 raise InputError("[predict] has both a population and a census; choose one")
             options["population"] = fetch("census", census, progress=progress)[0]
         grid, points = options.pop("grid"), options.pop("at")
-        offered = {key: options.pop(key) for key in ("standard", "threshold", "of", "between")}
+        offered = {key: options.pop(key) for key in ("standard", "threshold", "of", "between", "months", "hours")}
         products = as_products(options.pop("products"), **offered)
         prediction = Plan.of(model, obs, calendar(obs), grid or points, products, seed=plan.seed, **options)
         check_room(prediction, stores["prediction"])

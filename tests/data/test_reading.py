@@ -188,7 +188,7 @@ def test_hourly_readings_are_read_but_not_fitted_as_daily(read):
     obs = read("site,time,ozone,lon,lat\na,2020-06-01T03:00,40,-80,35\na,2020-06-01T05:00,42,-80,35\n")
     np.testing.assert_array_equal(obs["ozone"][:, 0], [40, np.nan, 42])
     with pytest.raises(ss.InputError, match="hourly"):
-        ss.fit(obs, ss.IDW())
+        ss.fit(obs)
 
 
 def test_a_region_is_the_union_of_its_features_and_must_be_valid(read, tmp_path):

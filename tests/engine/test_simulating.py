@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import stscale as ss
-from stscale.engine import ensembles
+from stscale.engine import recipes
 from stscale.engine.clusters import Cluster
 
 
@@ -48,7 +48,7 @@ def test_summaries_and_annual_values_are_those_of_the_kept_draws(fitted, ensembl
 
 
 def test_an_interrupted_simulation_redoes_only_its_missing_blocks(fitted, ensemble, tmp_path, monkeypatch):
-    run, calls = ensembles.reduce_season, []
+    run, calls = recipes.reduce_season, []
 
     def counted(*arguments):
         calls.append(arguments[3].first_draw)
@@ -56,7 +56,7 @@ def test_an_interrupted_simulation_redoes_only_its_missing_blocks(fitted, ensemb
             raise RuntimeError("pre-empted")
         return run(*arguments)
 
-    monkeypatch.setattr(ensembles, "reduce_season", counted)
+    monkeypatch.setattr(recipes, "reduce_season", counted)
     options = {"draws": 12, "block_size": 3, "store": tmp_path / "draws.zarr"}
     with dask.config.set(scheduler="synchronous"), pytest.raises(RuntimeError):
         ss.simulate(fitted, "40km", **options)

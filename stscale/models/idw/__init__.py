@@ -20,13 +20,14 @@ _TARGETS = 512
 
 
 class IDW(Model):
-    """Each day, the mean of the nearest monitors that reported, weighted by distance to the power -`power`.
+    """Each day or hour, the mean of the nearest monitors that reported, weighted by distance to the power -`power`.
 
     It gives one value and no uncertainty.
     """
 
     name: ClassVar[str] = "idw"
     probabilistic: ClassVar[bool] = False
+    hourly: ClassVar[None] = None
 
     power: float = pydantic.Field(2.0, ge=0, le=20)
     neighbours: pydantic.PositiveInt = 8

@@ -2,11 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
+import pandas as pd
 import pydantic
 import xarray as xr
 
 from stscale.data import weather
 from stscale.models.base import Model
+from stscale.models.weather.covariances import compared
 
 
 def _split(value: Any) -> Any:
@@ -26,3 +28,6 @@ class WithWeather(Model):
 
     def weather_in(self, obs: xr.Dataset) -> tuple[str, ...]:
         return weather.chosen(obs, None if self.weather == "all" else self.weather)
+
+    def tables(self, obs: xr.Dataset, years: list[xr.Dataset]) -> list[dict[str, pd.DataFrame]]:
+        return [{"weather_covariance": compared(obs, years[0])}] if self.weather_in(obs) else []
