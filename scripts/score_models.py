@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -103,13 +102,20 @@ def mexico_year(data: Path) -> pd.DataFrame:
 
 
 def chicago(data: Path) -> pd.DataFrame:
-    return ss.validate(whole(data / "chicago"), FIELDS, folds=5)
+    return ss.validate(whole(data / "chicago"), ["dlm", "bsp", *FIELDS], folds=5)
 
 
-CASES: dict[str, Callable[[Path], pd.DataFrame]] = {
-    case.__name__: case
-    for case in (east, ohio, north_carolina, us, west, cmaq, indiana, forecasts, new_york, mexico_year, chicago)
-}
+def mexico_week(data: Path) -> pd.DataFrame:
+    models = ["dlm", ss.DLM(study="B", chains=2, draws=100), "bsp", "random-field", "idw"]
+    return ss.validate(mexico(data / "mexico_city", "2008_week"), models, folds=5)
+
+
+def china(data: Path) -> pd.DataFrame:
+    return ss.validate(whole(data / "china_east"), ["dlm", "bsp", "idw"], folds=5)
+
+
+DAILY = (east, ohio, north_carolina, us, west, cmaq, indiana, forecasts, new_york)
+CASES = {case.__name__: case for case in (*DAILY, mexico_week, mexico_year, chicago, china)}
 
 
 def main() -> None:

@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from stscale.engine.predicting import forecast, predict, simulate
     from stscale.engine.validating import validate
     from stscale.errors import InputError, StscaleWarning
+    from stscale.models.bsp import BSP
     from stscale.models.correlograms import correlogram, variogram
     from stscale.models.daily_ar import DailyAR
+    from stscale.models.dlm import DLM
     from stscale.models.hierarchical_ar import HierarchicalAR
     from stscale.models.hourly.exploring import explore
     from stscale.models.idw import IDW
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     from stscale.models.random_field import RandomField
     from stscale.models.seasonal import SeasonalKriging, ThinPlate
     from stscale.products.exposure import Exposure
-    from stscale.products.hourly import W126, DailyMax, HourlyMean
+    from stscale.products.hourly import W126, DailyMax, HourlyMean, Temperature
     from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
     from stscale.products.trends import AdjustedChange, AdjustedMean, Change
     from stscale.spatial.grids import Grid
@@ -32,11 +34,11 @@ if TYPE_CHECKING:
     from stscale.study.runner import run
 
 __all__ = [
-    "IDW", "W126", "AdjustedChange", "AdjustedMean", "Change", "DailyAR", "DailyMax", "DesignValue", "ExceedanceDays",
-    "Exposure", "Fit", "FourthHighest", "Grid", "HierarchicalAR", "HourlyMean", "InputError", "Multiscale",
-    "RandomField", "SeasonMean", "SeasonalKriging", "Series", "StscaleWarning", "ThinPlate", "check", "correlogram",
-    "demo", "design_values", "explore", "fetch", "fit", "forecast", "open_fit", "predict", "read", "run", "simulate",
-    "validate", "variogram",
+    "BSP", "DLM", "IDW", "W126", "AdjustedChange", "AdjustedMean", "Change", "DailyAR", "DailyMax", "DesignValue",
+    "ExceedanceDays", "Exposure", "Fit", "FourthHighest", "Grid", "HierarchicalAR", "HourlyMean", "InputError",
+    "Multiscale", "RandomField", "SeasonMean", "SeasonalKriging", "Series", "StscaleWarning", "Temperature",
+    "ThinPlate", "check", "correlogram", "demo", "design_values", "explore", "fetch", "fit", "forecast", "open_fit",
+    "predict", "read", "run", "simulate", "validate", "variogram",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `stscale --help` need not wait for NumPy, numba and Dask.
@@ -49,8 +51,10 @@ _HOMES = {
     "engine.predicting": "forecast predict simulate",
     "engine.validating": "validate",
     "errors": "InputError StscaleWarning",
+    "models.bsp": "BSP",
     "models.correlograms": "correlogram variogram",
     "models.daily_ar": "DailyAR",
+    "models.dlm": "DLM",
     "models.hierarchical_ar": "HierarchicalAR",
     "models.hourly.exploring": "explore",
     "models.idw": "IDW",
@@ -58,7 +62,7 @@ _HOMES = {
     "models.random_field": "RandomField",
     "models.seasonal": "SeasonalKriging ThinPlate",
     "products.exposure": "Exposure",
-    "products.hourly": "DailyMax HourlyMean W126",
+    "products.hourly": "DailyMax HourlyMean Temperature W126",
     "products.ozone": "DesignValue ExceedanceDays FourthHighest SeasonMean Series",
     "products.trends": "AdjustedChange AdjustedMean Change",
     "spatial.grids": "Grid",

@@ -7,10 +7,20 @@ from typing import Any, NoReturn
 import stscale
 from stscale.errors import InputError
 
-MODELS = ("multiscale", "hierarchical-ar", "daily-ar", "seasonal-kriging", "thin-plate", "random-field", "idw")
+MODELS = (
+    "multiscale",
+    "hierarchical-ar",
+    "daily-ar",
+    "seasonal-kriging",
+    "thin-plate",
+    "random-field",
+    "dlm",
+    "bsp",
+    "idw",
+)
 PRODUCTS = (
     "series", "daily-max", "fourth-highest", "design-value", "season-mean", "exceedance-days", "hourly-mean", "w126",
-    "adjusted-mean", "change", "adjusted-change", "exposure",
+    "adjusted-mean", "change", "adjusted-change", "exposure", "temperature",
 )  # fmt: skip
 
 
@@ -174,9 +184,10 @@ def _simulate(command: argparse.ArgumentParser) -> None:
 
 
 def _forecast(command: argparse.ArgumentParser) -> None:
-    """Predict the days after the last reading, at the monitors unless targets are given."""
+    """Predict the days or hours after the last reading, at the monitors unless targets are given."""
     _add_targets(command, required=False)
-    command.add_argument("--ahead", type=int, default=1, metavar="N", help="how many days (default: 1)")
+    command.add_argument("--ahead", type=int, default=1, metavar="N", help="how many days or hours (default: 1)")
+    command.add_argument("--product", default="series", metavar="NAME", help="series (default) or temperature")
     _add_weather(command, "a forecast of the fit's weather, by station or on a grid")
     _add_keep_draws(command)
 

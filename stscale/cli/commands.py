@@ -84,7 +84,7 @@ def simulate(options: Namespace) -> None:
 
 
 def forecast(options: Namespace) -> None:
-    _at_targets(options, partial(ss.forecast, **_pick(options, "ahead", "weather", "keep_draws")))
+    _at_targets(options, partial(ss.forecast, **_pick(options, "ahead", "product", "weather", "keep_draws")))
 
 
 def check(options: Namespace) -> None:

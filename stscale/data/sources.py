@@ -66,7 +66,7 @@ class Source:
         if not names:
             raise InputError(f"{label} has no numbers over just its cells and days; select one variable or level")
         data = data[names].rename({name: f"{name}_covariate" for name in names if name in _TAKEN})
-        return cls(label, _by_day(data, label), crs)
+        return cls(label, _by_time(data, label), crs)
 
     @property
     def names(self) -> list[str]:
@@ -89,7 +89,12 @@ class Source:
         daily = "time" in array.dims
         values = np.full((len(days) if daily else 1, len(lonlat)), np.nan, np.float32)
         if covered.any() and daily:
-            steps = self.data.indexes["time"].get_indexer(days)
+            own = self.data.indexes["time"]
+            if days.is_normalized and (own := own.normalize()).has_duplicates and len(days) > 1:
+                raise InputError(
+                    f"{self.label} has several values a day; give one, such as the daily maximum 8-hour mean"
+                )
+            steps = (self.data.indexes["time"] if own.has_duplicates else own).get_indexer(days)
             for rows in np.array_split(np.flatnonzero(steps >= 0), len(days) // _DAYS_AT_ONCE + 1):
                 if len(rows):
                     part = array.isel(time=steps[rows]).isel(where)
@@ -158,15 +163,15 @@ def sample(
     return result
 
 
-def _by_day(data: xr.Dataset, label: str) -> xr.Dataset:
+def _by_time(data: xr.Dataset, label: str) -> xr.Dataset:
     if "time" not in data.dims:
         return data
     if data["time"].dtype.kind != "M":
         raise InputError(f"the times of {label} are not dates of the usual calendar; convert them")
-    days = pd.DatetimeIndex(data["time"].values).normalize().as_unit("ns")
-    if days.has_duplicates:
-        raise InputError(f"{label} has several values a day; give one, such as the daily maximum 8-hour mean")
-    return data.assign_coords(time=days)
+    times = pd.DatetimeIndex(data["time"].values).as_unit("ns")
+    if times.has_duplicates:
+        raise InputError(f"{label} has several values a day, at one time; give one")
+    return data.assign_coords(time=times)
 
 
 def _from_table(table: Table) -> xr.Dataset:

@@ -51,6 +51,9 @@ def with_weather(
     places = rows.groupby("site")[["lon", "lat"]].last()
     rows = own.drop(rows, ~rows["time"].isin(times), "at times beyond the ozone's")
     obs = obs.assign_coords(weather.station_coordinates(places.index, places.to_numpy()))
+    heights = [each[column] for each in lists if (column := matching("elevation", list(each.columns)))]
+    if heights and (metres := reduce(pd.Series.combine_first, heights).reindex(places.index)).notna().all():
+        obs.coords["station_elevation"] = "station", metres.to_numpy(float), {"units": "m"}
     for order, name in enumerate(names):
         obs[name] = (
             ("time", "station"),

@@ -40,7 +40,7 @@ def doubts(posterior: xr.Dataset, summary: pd.DataFrame) -> str | None:
             else None
         )
     size = summary[["ess_bulk", "ess_tail"]].min(axis=1, skipna=False)
-    problems = []
+    problems = [posterior.attrs["unsolved"]] if posterior.attrs.get("unsolved") else []
     if summary["r_hat"].isna().any():
         problems.append("R-hat cannot be computed (it needs two chains that move)")
     if (apart := summary["r_hat"] > GOOD_RHAT).any():

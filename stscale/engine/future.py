@@ -1,4 +1,4 @@
-"""The days that a forecast adds to a fit's last season."""
+"""The days or hours that a forecast adds to a fit's last season."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from stscale.engine.steps import Result, opened
 from stscale.errors import InputError, whole_number
 from stscale.models.base import Model
 
-_MOST_DAYS = 30
+_MOST_DAYS, _MOST_HOURS = 30, 168
 
 
 @dataclass(frozen=True)
@@ -27,17 +27,19 @@ class Future:
     @classmethod
     def of(cls, model: Model, obs: xr.Dataset, days: int, weather: Given | Iterable[Given] | None) -> "Future":
         if not model.forecasts:
-            raise InputError(f"{model.name} does not forecast; fit multiscale or hierarchical-ar")
-        if whole_number("ahead", days, 1) > _MOST_DAYS:
-            raise InputError(f"a forecast reaches at most {_MOST_DAYS} days ahead; ask for fewer")
+            raise InputError(f"{model.name} does not forecast; fit multiscale, hierarchical-ar or dlm")
+        unit, most = ("hours", _MOST_HOURS) if model.hourly else ("days", _MOST_DAYS)
+        if whole_number("ahead", days, 1) > most:
+            raise InputError(f"a forecast reaches at most {most} {unit} ahead; ask for fewer")
         season = list(calendar(obs).values())[-1]
-        future = pd.date_range(season[-1], periods=days + 1, unit="ns")[1:]
+        future = pd.date_range(season[-1], periods=days + 1, freq="h" if model.hourly else "D", unit="ns")[1:]
         obs = obs.sel(time=slice(season[-1]))
         obs = obs.reindex(time=obs.indexes["time"].append(future))
         if sources := open_sources(weather):
             if not (names := model.weather_in(obs)):
                 raise InputError("the fit used no weather, so it has no use for a forecast of it; leave out --weather")
             obs = obs.assign(obs[list(names)].fillna(ahead(obs, names, sources, future)).data_vars)
+        model.check_forecast(obs, future)
         return cls(model, obs, season, future)
 
     def extend(self, result: Result, seed: int) -> xr.Dataset:

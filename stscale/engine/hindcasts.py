@@ -8,7 +8,7 @@ import xarray as xr
 from dask.delayed import Delayed
 
 from stscale.data import weather
-from stscale.data.seasons import calendar
+from stscale.data.seasons import calendar, check_step
 from stscale.engine.running import task
 from stscale.engine.scoring import as_cases, score_season
 from stscale.errors import InputError, whole_number
@@ -22,6 +22,7 @@ _QUANTITY = "next-day"
 def choose_origins(obs: xr.Dataset, count: int) -> pd.DatetimeIndex:
     """Days spread evenly over the seasons, on which and after which some monitor reported."""
     possible = []
+    check_step(obs, False, "validation by origins")
     for days in calendar(obs).values():
         seen = obs["ozone"].reindex(time=days[_HISTORY_DAYS - 1 :]).notnull().values
         possible += list(days[_HISTORY_DAYS - 1 : -1][(seen[1:] & seen[:-1]).any(axis=1)])

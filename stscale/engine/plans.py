@@ -30,6 +30,7 @@ from stscale.errors import InputError, whole_number
 from stscale.models.base import Model, Request, year_step
 from stscale.products.base import Product
 from stscale.products.exposure import Measure
+from stscale.products.hourly import Temperature
 from stscale.products.summary import QUANTILES
 
 DRAWS = 200
@@ -75,6 +76,15 @@ class Plan:
             raise InputError(
                 f"{adjusted[0]} needs a fit that used weather; ingest it, and fit multiscale or hierarchical-ar"
             )
+        if any(isinstance(each, Temperature) for each in products):
+            if not (model.maps_temperature and model.weather_in(obs)):
+                raise InputError("temperature is absent from this fit; ingest it with --weather, and fit dlm")
+            if len(products) > 1:
+                raise InputError("temperature is drawn in place of ozone; predict the other products separately")
+            products = (
+                Temperature(units=obs[model.weather_in(obs)[0]].attrs.get("units", products[0].attributes()["units"])),
+            )
+            request = replace(request, temperature=True)
         recipe = Recipe.of(model, request, products, calendar, keep_draws=keep_draws, summarised=summarised)
         tile_size, block_size = (
             size if size is None else whole_number(name, size, 1)
@@ -138,5 +148,7 @@ class Plan:
             "fit_seed": fit.seed,
         }
         attributes = {"model": recipe.model.name, "seed": recipe.request.seed, "settings": json.dumps(settings)}
+        if remark := recipe.model.remark(fit.observations):
+            attributes["comment"] = remark
         dataset = dataset.assign_coords({dim: (dim, *axis) for dim, axis in axes.items() if dim in dataset.dims})
         return dataset.assign_attrs(schema.CONVENTIONS | attributes)

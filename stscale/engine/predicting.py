@@ -1,6 +1,7 @@
 """Predicting products from a fit."""
 
 from collections.abc import Iterable, Sequence
+from typing import Literal
 
 import xarray as xr
 
@@ -116,6 +117,7 @@ def forecast(
     targets: Places | None = None,
     *,
     ahead: int = 1,
+    product: Literal["series", "temperature"] = "series",
     weather: Given | Iterable[Given] | None = None,
     covariates: Given | Iterable[Given] | None = None,
     region: "Region | None" = None,
@@ -129,16 +131,19 @@ def forecast(
     overwrite: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
-    """The product `series` on the days after the last reading, at `targets` or else at the last season's monitors.
+    """Ozone on the days or hours after the last reading, at `targets` or else at the last season's monitors.
 
-    `ahead` is how many days. `weather` is a forecast of the fit's weather: tables by station or by lon and lat, or
-    rasters. Where there is none, the weather is as uncertain as on any day. The other arguments are those of `predict`.
+    `ahead` is how many. `weather` is a forecast of the fit's weather: tables by station or by lon and lat, or rasters.
+    Where there is none, the weather is as uncertain as on any day, or `dlm` forecasts it, and can give it as the
+    `product`. The other arguments are those of `predict`.
     """
     obs = fitted_data(fit)
+    if product not in ("series", "temperature"):
+        raise InputError(f"{product!r} cannot be forecast; choose series or temperature")
     future, year = Future.of(fit.model, obs, ahead, weather), max(calendar(obs))
     places = obs.isel(site=reporting(obs, [year])) if targets is None else targets
     plan = Plan.of(
-        fit.model, obs, {year: future.days}, places, as_products("series"), covariates=covariates, region=region,
+        fit.model, obs, {year: future.days}, places, as_products(product), covariates=covariates, region=region,
         max_distance=max_distance, draws=draws, as_monitor=as_monitor, keep_draws=keep_draws, seed=seed,
         block_size=block_size, future=future,
     )  # fmt: skip

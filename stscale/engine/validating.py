@@ -50,7 +50,8 @@ def validate(
 
     Returns a row for each `model` and `quantity` (hourly, daily, fourth-highest, design-value) that has cases:
     their number `n`; `rmse`, `mae`, `bias` and `crps` in ppb; and the `coverage` and mean `width` of 95%
-    intervals; the mean predictive `sd`; and for annual values `rmdse`, the root median squared error.
+    intervals; the mean predictive `sd`; `coverage_50`, `coverage_80` and `coverage_90`; and for annual values `rmdse`,
+    the root median squared error.
     Annual values count where a site reported 75% of the season, and use only its days.
 
     With design values comes a row for `nonattainment`, with its `brier` score and its `reliability`: a list of
@@ -151,7 +152,7 @@ def _held_out(
                 f"only held-out sites have readings in {some(sorted(lost))}; hold out others, or drop the year"
             )
         for label, (model, request) in models.items():
-            tasks = steps.in_memory(model.plan(training, request.seed), shown, f"{name}-{label}")
+            tasks = steps.in_memory(model.for_validation().plan(training, request.seed), shown, f"{name}-{label}")
             fitting += [each for step, each in tasks.items() if step not in (POSTERIOR, FLAGS)]
             for year in calendar(training):
                 score = partial(_score, model, request, held, standard)

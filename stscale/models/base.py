@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -54,6 +54,8 @@ class Request:
     first_draw: int = 0
     adjusted: bool = False
     """Take out the effect of the weather's anomalies."""
+    temperature: bool = False
+    """Draw it in place of ozone."""
     skipped_days: int = 0
     """In a forecast, the days of the season that were fitted. A model yields them, and the engine drops them."""
 
@@ -79,6 +81,7 @@ class Model(Settings, ABC):
     """False for a model that gives one value and no uncertainty."""
     hourly: ClassVar[bool | None] = False
     """Whether it takes hours, and the "days" of its blocks are hours. None for a model that takes either."""
+    maps_temperature: ClassVar[bool] = False
     statistic: ClassVar[str | None] = None
     """For a model of an annual statistic, its name. Such a model's blocks have one "day", which holds it."""
     assumes: ClassVar[str | None] = None
@@ -109,6 +112,18 @@ class Model(Settings, ABC):
     def weather_in(self, obs: xr.Dataset) -> tuple[str, ...]:
         """The weather variables of `obs` that it uses. With any, a daily model can give adjusted draws."""
         return ()
+
+    def for_validation(self) -> Self:
+        """One with the same predictive distribution, which may skip work that only the parameters' summary needs."""
+        return self
+
+    def remark(self, obs: xr.Dataset) -> str | None:
+        """What a reader of its maps should be told."""
+        return None
+
+    def check_forecast(self, obs: xr.Dataset, days: pd.DatetimeIndex) -> None:
+        """Refuse one that lacks what it needs. `obs` is as in `extend`."""
+        return
 
     def extend(self, year: xr.Dataset, obs: xr.Dataset, days: pd.DatetimeIndex, seed: int) -> xr.Dataset:
         """A season's result with further `days`, for `predict` to run on into. `obs` has any weather forecast."""

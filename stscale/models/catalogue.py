@@ -5,16 +5,17 @@ from typing import Any
 
 from stscale.errors import InputError
 from stscale.models.base import Model
+from stscale.models.bsp import BSP
 from stscale.models.daily_ar import DailyAR
+from stscale.models.dlm import DLM
 from stscale.models.hierarchical_ar import HierarchicalAR
 from stscale.models.idw import IDW
 from stscale.models.multiscale import Multiscale
 from stscale.models.random_field import RandomField
 from stscale.models.seasonal import SeasonalKriging, ThinPlate
 
-MODELS: dict[str, type[Model]] = {
-    model.name: model for model in (Multiscale, HierarchicalAR, DailyAR, SeasonalKriging, ThinPlate, RandomField, IDW)
-}
+_KINDS = (Multiscale, HierarchicalAR, DailyAR, SeasonalKriging, ThinPlate, RandomField, DLM, BSP, IDW)
+MODELS: dict[str, type[Model]] = {model.name: model for model in _KINDS}
 DEFAULT = Multiscale.name
 
 

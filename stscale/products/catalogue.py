@@ -6,13 +6,13 @@ from typing import Any
 from stscale.errors import InputError
 from stscale.products.base import Product
 from stscale.products.exposure import Exposure
-from stscale.products.hourly import W126, DailyMax, HourlyMean
+from stscale.products.hourly import W126, DailyMax, HourlyMean, Temperature
 from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
 from stscale.products.trends import AdjustedChange, AdjustedMean, Change
 
 _KINDS = (
     Series, DailyMax, FourthHighest, DesignValue, SeasonMean, ExceedanceDays, HourlyMean, W126, AdjustedMean, Change,
-    AdjustedChange, Exposure,
+    AdjustedChange, Exposure, Temperature,
 )  # fmt: skip
 PRODUCTS: dict[str, Any] = {product.name: product for product in _KINDS}
 

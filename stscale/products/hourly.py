@@ -28,6 +28,17 @@ class DailyMax(Product):
         return {"long_name": "daily maximum 8-hour ozone", "units": "ppb"}
 
 
+class Temperature(Product):
+    """Each hour's, from a `dlm` that was fitted to it. Its `units` are those in which it was supplied."""
+
+    name: ClassVar[str] = "temperature"
+
+    units: str = "1"
+
+    def attributes(self) -> dict[str, Any]:
+        return {"long_name": "temperature" + ", in the units supplied" * (self.units == "1"), "units": self.units}
+
+
 class Days:
     """Turns a season's hours, which come in order for each target, into daily maxima."""
 

@@ -7,7 +7,8 @@ import numpy as np
 from stscale.products.summary import quantiles
 
 CASE = ("observed", "mean", "sd", "low", "high", "crps", "pit")
-SCORES = ("n", "rmse", "mae", "bias", "crps", "coverage", "width", "sd")
+COVERAGES = {"coverage_50": 0.5, "coverage_80": 0.8, "coverage_90": 0.9}
+SCORES = ("n", "rmse", "mae", "bias", "crps", "coverage", "width", "sd", *COVERAGES)
 _BINS = (0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 
 
@@ -29,9 +30,12 @@ def case_scores(draws: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 def scores(cases: np.ndarray) -> dict[str, float]:
     """`SCORES` over those of some `case_scores` that have a truth and a mean. Bias is prediction less reading."""
-    truth, mean, sd, low, high, crps, _ = cases[:, np.isfinite(cases[:2]).all(axis=0)]
+    truth, mean, sd, low, high, crps, pit = cases[:, np.isfinite(cases[:2]).all(axis=0)]
     error, covered = mean - truth, np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high))
     means = [float(each.mean()) for each in (error**2, np.abs(error), error, crps, covered, high - low, sd)]
+    means += [
+        np.nan if np.isnan(pit).any() else float(np.mean(np.abs(2 * pit - 1) <= each)) for each in COVERAGES.values()
+    ]
     return dict(zip(SCORES, [len(truth), means[0] ** 0.5, *means[1:]], strict=True))
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from stscale.data.standards import LEVELS
+from stscale.products.scores import COVERAGES
 
 
 def describe_prediction(prediction: xr.Dataset) -> str:
@@ -28,6 +29,7 @@ def _describe_maps(prediction: xr.Dataset) -> str:
             lines.append(f"  {name}, {label}: {low:.3g} to {high:.3g}{'' if array.units == '1' else ' ' + array.units}")
     masked = np.size(known) - np.sum(known)
     comments = {array.attrs["comment"] for array in prediction.data_vars.values() if "comment" in array.attrs}
+    comments |= {prediction.attrs["comment"]} if "comment" in prediction.attrs else set()
     return "\n".join([f"{np.sum(known):,} {unit} predicted, {masked:,} masked", *lines, *comments])
 
 
@@ -101,16 +103,18 @@ def describe_checks(tables: dict[str, pd.DataFrame]) -> str:
 
 def describe_scores(scores: pd.DataFrame, digits: int = 2) -> str:
     """The table from `validate`, with the models side by side for each quantity."""
-    by = [name for name in ("year", "site", "week") if name in scores]
+    by = [name for name in ("cluster", "year", "site", "week") if name in scores]
     events = scores[scores["quantity"] == "nonattainment"]
     scores = scores.drop(index=events.index, columns=["brier", "reliability"])
     order = {quantity: place for place, quantity in enumerate(scores["quantity"].unique())}
     table = scores.sort_values("quantity", key=lambda column: column.map(order), kind="stable")
-    formats = {"n": "{:,}".format, "coverage": "{:.1%}".format}
+    table = table.rename(columns=(levels := {name: f"{level:.0%}" for name, level in COVERAGES.items()}))
+    formats = {"n": "{:,}".format, "coverage": "{:.1%}".format} | dict.fromkeys(levels.values(), "{:.0%}".format)
     text = table.set_index(["quantity", "model", *by]).to_string(
         formatters=formats, float_format=f"{{:.{digits}f}}".format, na_rep="-"
     )
-    lines = [text, "In ppb. Coverage and width are of 95% intervals, and rmdse is the root median squared error."]
+    lines = [text, "In ppb. Coverage and width are of 95% intervals; 50%, 80% and 90% are the coverage of those."]
+    lines.append("rmdse is the root median squared error.")
     for event in events.itertuples():
         model = f"{event.model} ({getattr(event, by[0])})" if by else event.model
         lines.append(f"\nNonattainment by {model}: Brier score {event.brier:.3f} over {event.n:,} design values")

@@ -26,6 +26,7 @@ class Locations:
         self._krigings: dict[object, Kriging] = {}
         self._sequences: dict[object, Sequence] = {}
         self._arrays: dict[Hashable, np.ndarray] = {}
+        self._moved: dict[Hashable, Locations] = {}
 
     def __len__(self) -> int:
         return len(self.position)
@@ -51,10 +52,19 @@ class Locations:
             self._arrays[key] = function(self.position)
         return self._arrays[key]
 
+    def moved(self, key: Hashable, function: Callable[[np.ndarray], np.ndarray]) -> "Locations":
+        """The same targets at other positions, worked out once for each key."""
+        if key not in self._moved:
+            other = self._moved[key] = Locations(np.empty((0, 2)), self.covariates, self.coherent)
+            other.position, other.keys = function(self.position), self.keys
+        return self._moved[key]
+
     def keep_only_weights(self) -> None:
         """Drop the searches that led to the weights, which are much larger."""
         self._searched = None
         self.__dict__.pop("_ordering", None)
+        for other in self._moved.values():
+            other.keep_only_weights()
 
     @cached_property
     def _ordering(self) -> Ordering:

@@ -13,6 +13,14 @@ def cartesian(lonlat: np.ndarray) -> np.ndarray:
     return EARTH_RADIUS_KM * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
+def flattened(points: np.ndarray, about: np.ndarray) -> np.ndarray:
+    """(place, 2) km east and north, on an equidistant map about the centre of some other places."""
+    up = about.mean(axis=0) / np.linalg.norm(about.mean(axis=0))
+    east = np.cross([0, 0, 1], up) / np.hypot(*up[:2])
+    angle = np.arccos(np.clip(points @ up / EARTH_RADIUS_KM, -1, 1))
+    return points @ np.array([east, np.cross(up, east)]).T / np.sinc(angle / np.pi)[:, None]
+
+
 def nearest_km(lonlat: np.ndarray, sites: np.ndarray) -> np.ndarray:
     """The distance from each place to the nearest of `sites`, both as (lon, lat) rows."""
     return KDTree(cartesian(sites)).query(cartesian(lonlat))[0]

@@ -11,7 +11,7 @@ from scipy.special import xlogy
 
 from stscale.errors import InputError
 from stscale.spatial.kriging import Field
-from stscale.spatial.sphere import EARTH_RADIUS_KM
+from stscale.spatial.sphere import flattened
 
 FEWEST_SITES = 5
 _UNIT_KM = 1000.0
@@ -123,14 +123,8 @@ def _rows(targets: np.ndarray) -> list[np.ndarray]:
 
 def _terms(sites: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """(target, site + 3) the kernel r^2 log r and a plane, on an equidistant map about the sites' centre."""
-    up = sites.mean(axis=0) / np.linalg.norm(sites.mean(axis=0))
-    east = np.cross([0, 0, 1], up) / np.hypot(*up[:2])
-
-    def flat(points: np.ndarray) -> np.ndarray:
-        angle = np.arccos(np.clip(points @ up / EARTH_RADIUS_KM, -1, 1))
-        return points @ np.array([east, np.cross(up, east)]).T / (_UNIT_KM * np.sinc(angle / np.pi))[:, None]
-
-    squared = cdist(plane := flat(targets), flat(sites), "sqeuclidean")
+    plane = flattened(targets, sites) / _UNIT_KM
+    squared = cdist(plane, flattened(sites, sites) / _UNIT_KM, "sqeuclidean")
     return np.column_stack([xlogy(squared, squared) / 2, np.ones(len(plane)), plane])
 
 

@@ -100,6 +100,27 @@ class Validate(Settings):
     draws: int | None = None
 
 
+class Forecast(Settings):
+    """The options of `stscale forecast`, at the monitors."""
+
+    name: ClassVar[str] = "[forecast]"
+
+    ahead: pydantic.PositiveInt = 1
+    weather: list[str] | str = []  # noqa: RUF012
+    as_monitor: bool = False
+
+
+class Subnetworks(Settings):
+    """Validation within each of `count` compact groups of sites, of which `fitted` are shown and `held_out` not."""
+
+    name: ClassVar[str] = "[subnetworks]"
+
+    models: list[str | dict[str, Any]]
+    count: pydantic.PositiveInt = 3
+    fitted: pydantic.PositiveInt = 10
+    held_out: pydantic.PositiveInt = 6
+
+
 class Compare(Settings):
     """Other models, whose fourth-highest values at the targets of [predict] are set beside the study's own."""
 
@@ -121,6 +142,8 @@ class Study(Settings):
     model: dict[str, Any] = {}  # noqa: RUF012
     predict: Predict | None = None
     validation: Validate | None = pydantic.Field(None, alias="validate")
+    forecast: Forecast | None = None
+    subnetworks: Subnetworks | None = None
     compare: Compare | None = None
     cluster: Cluster = Cluster()
 

@@ -14,8 +14,10 @@ from stscale.engine.clusters import Cluster
 from stscale.engine.delivery import check_room, save
 from stscale.engine.exports import write_tables
 from stscale.engine.fitting import fit
+from stscale.engine.future import Future
 from stscale.engine.observations import read, save_observations
 from stscale.engine.plans import Plan
+from stscale.engine.predicting import forecast
 from stscale.engine.stores import Output, PathLike
 from stscale.engine.validating import splits, validate
 from stscale.errors import InputError
@@ -23,6 +25,7 @@ from stscale.models.base import Model
 from stscale.models.catalogue import as_model
 from stscale.products.catalogue import as_products
 from stscale.report.text import describe_checks, describe_prediction, describe_scores
+from stscale.study import subnetworks
 from stscale.study.comparison import compare
 from stscale.study.file import Data, Study
 
@@ -95,6 +98,12 @@ def run(
         if plan.predict and scoring["standard"] is None and scoring["threshold"] is None:
             scoring |= plan.predict.model_dump(include={"standard", "threshold"})
         as_products("design-value", standard=scoring["standard"], threshold=scoring["threshold"])
+    if plan.forecast:
+        ahead = _located(plan.forecast.model_dump(), source)
+        Future.of(model, obs, ahead["ahead"], ahead["weather"])
+    if plan.subnetworks:
+        groups = subnetworks.choose(obs, plan.subnetworks, plan.seed)
+        contenders = [_model(each) for each in plan.subnetworks.models]
 
     with cluster.connect():
         save_observations(obs, stores["observations"])
@@ -112,6 +121,13 @@ def run(
                 _draw(maps, obs, f"{plan.title or path.stem} ({model.name})", picture)
             if compared:
                 print(compare(model, maps, compared, obs, prediction, comparison), end="\n\n")
+        if plan.forecast:
+            store = Output(folder / "forecast.zarr", overwrite, reuse=True)
+            future = forecast(fitted, seed=plan.seed, store=store, progress=progress, **ahead)
+            print(describe_prediction(future), end="\n\n")
+        if plan.subnetworks:
+            scores = subnetworks.score(groups, contenders, plan.seed, Output(folder, overwrite), progress)
+            print(describe_scores(scores), end="\n\n")
         if plan.validation:
             scores = validate(obs, rivals, seed=plan.seed, store=stores["validation"], progress=progress, **scoring)
             print(describe_scores(scores), end="\n\n")

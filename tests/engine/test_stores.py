@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import stscale as ss
-from stscale.models import hierarchical_ar
+from stscale.models import schedule
 from stscale.models.hierarchical_ar import chain
 
 pytestmark = pytest.mark.filterwarnings("ignore::stscale.StscaleWarning")
@@ -34,7 +34,7 @@ def test_an_interrupted_fit_resumes_to_the_same_numbers(obs, quick, fitted, tmp_
             raise RuntimeError("pre-empted")
         return advance(*inputs, **options)
 
-    monkeypatch.setattr(hierarchical_ar, "_MOST_SWEEPS_PER_BLOCK", 10)
+    monkeypatch.setattr(schedule, "_MOST_SWEEPS", 10)
     undisturbed = ss.fit(obs, quick, seed=1)
     monkeypatch.setattr(chain, "advance", counted)
     with dask.config.set(scheduler="synchronous"), pytest.raises(RuntimeError):

@@ -19,13 +19,13 @@ from stscale.models.hierarchical_ar.basis import decompose
 from stscale.models.hierarchical_ar.candidates import QUICK, score_candidate, set_aside
 from stscale.models.hierarchical_ar.decay import choose
 from stscale.models.hierarchical_ar.fields import draw_fields, further
+from stscale.models.schedule import Schedule
 from stscale.models.weather.anomalies import fit_anomalies
 from stscale.models.weather.increments import fit_increments
 from stscale.models.weather.setting import FROM_TEXT, WithWeather
 from stscale.spatial.locations import Locations
 
 _VALUES_PER_BLOCK = 1e8
-_MOST_SWEEPS_PER_BLOCK = 2000
 _WEATHER = ("weather/increments", "weather/anomalies")
 _Decay = Annotated[float, pydantic.Field(ge=1e-5, le=100)]
 
@@ -122,11 +122,9 @@ class HierarchicalAR(WithWeather):
             )
 
         schedule = self._schedule(list(seasons.values()))
-        length = np.clip(_VALUES_PER_BLOCK / sum(ozone.size for ozone in seasons.values()), 10, _MOST_SWEEPS_PER_BLOCK)
-        edges = np.linspace(0, schedule.sweeps, math.ceil(schedule.sweeps / length) + 1).astype(int)
         blocks: list[str] = []
         for number in range(self.chains):
-            for sweeps in map(range, edges[:-1], edges[1:]):
+            for sweeps in schedule.blocks(_VALUES_PER_BLOCK / sum(ozone.size for ozone in seasons.values())):
                 advance = partial(chain.advance, schedule=schedule, sweeps=sweeps, labels=(seed, "chain", pool, number))
                 needs = (*bases.values(), *(blocks[-1:] if sweeps.start else []))
                 blocks.append(f"chain/{pool}-{number}-{sweeps.stop}")
@@ -135,7 +133,7 @@ class HierarchicalAR(WithWeather):
             fields = partial(draw_fields, chains=self.chains, seed=seed)
             yield Step(year_step(year), fields, (OBSERVATIONS, name, *weather, *blocks))
 
-    def _schedule(self, seasons: list[np.ndarray]) -> chain.Schedule:
+    def _schedule(self, seasons: list[np.ndarray]) -> Schedule:
         missing = sum(np.isnan(ozone).sum() for ozone in seasons) / sum(ozone.size for ozone in seasons)
         thin = self.thin or int(np.clip(math.ceil(missing / 0.08), 1, 8))
-        return chain.Schedule(self.warmup, self.draws, thin, min(self.draws, math.ceil(self.fields / self.chains)))
+        return Schedule.keeping(self.warmup, self.draws, thin, self.chains, self.fields)

@@ -1,7 +1,5 @@
 """Chains as blocks of sweeps. A block's result is its trace, its snapshots and the state it ended in."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import xarray as xr
 from scipy.special import logit
@@ -9,33 +7,11 @@ from scipy.special import logit
 from stscale.kernels.random import generator
 from stscale.models.hierarchical_ar.basis import Basis
 from stscale.models.hierarchical_ar.sampler import Shared, Year, proposals, sweep
+from stscale.models.schedule import Schedule
 from stscale.models.weather.anomalies import counts_of
 
 PARAMETERS = (*Shared._fields, "xi", "mu", "sigma2_year")
 """A trace has these, and then beta."""
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """What one chain does at each sweep."""
-
-    warmup: int
-    draws: int
-    thin: int
-    snapshots: int
-
-    @property
-    def sweeps(self) -> int:
-        return self.warmup + self.draws * self.thin
-
-    def draw_at(self, number: int) -> int | None:
-        """The draw that sweep `number` records, if any."""
-        draw, phase = divmod(number - self.warmup, self.thin)
-        return draw if draw >= 0 and phase == self.thin - 1 else None
-
-    def has_snapshot(self, draw: int) -> bool:
-        """Snapshots are spread evenly, and the last draw has one."""
-        return (draw + 1) * self.snapshots // self.draws > draw * self.snapshots // self.draws
 
 
 def advance(*inputs: xr.Dataset, schedule: Schedule, sweeps: range, labels: tuple[int | str, ...]) -> xr.Dataset:

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from stscale.models.base import Request
 from stscale.models.blocks import Noise
-from stscale.models.hourly.season import distances, harmonics
+from stscale.models.hourly.season import Hours, distances, harmonics
 from stscale.spatial.covariance import Matern, Nugget, Sum
 from stscale.spatial.kriging import Field
 from stscale.spatial.locations import Locations
@@ -54,12 +54,19 @@ def fit_cycles(residuals: np.ndarray, times: pd.DatetimeIndex, position: np.ndar
     scale = np.mean(weights**2) + noise.mean() + 1e-12
     best = minimize(lambda point: solve(point)[0], _TYPICAL, method="L-BFGS-B", bounds=[(0, 9), (-6, 6)]).x.round(3)
     stored = {
-        "cycle_weights": (("site", "term"), weights),
+        "cycle_weights": (("site", "harmonic"), weights),
         "cycle_noise": ("site", noise / scale),
-        "cycle_sd": ("term", np.sqrt(solve(best)[1] * (len(position) + 2) / len(position))),
+        "cycle_sd": ("harmonic", np.sqrt(solve(best)[1] * (len(position) + 2) / len(position))),
         **dict(zip(("cycle_range", "cycle_nugget"), _parameters(best), strict=True)),
     }
     return xr.Dataset(stored), left
+
+
+def without_cycles(hours: Hours) -> tuple[xr.Dataset, np.ndarray]:
+    """`fit_cycles` about the network's mean daily cycle, which is left in the readings."""
+    usual = pd.DataFrame(hours.root).mean(axis=1).groupby(hours.times.hour).transform("mean").to_numpy()[:, None]
+    cycles, left = fit_cycles(hours.root - usual, hours.times, hours.position)
+    return cycles, left + usual
 
 
 def draw_cycles(year: xr.Dataset, locations: Locations, request: Request) -> np.ndarray:

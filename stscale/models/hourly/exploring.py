@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stscale.data import schema
+from stscale.data import schema, weather
+from stscale.data.names import matching
 from stscale.data.seasons import is_hourly
+from stscale.models.hourly.periods import periodogram, site_fits
 
 
 def explore(obs: xr.Dataset, *, thresholds: Sequence[float] = (80, 100, 120)) -> dict[str, pd.DataFrame]:
@@ -15,6 +17,8 @@ def explore(obs: xr.Dataset, *, thresholds: Sequence[float] = (80, 100, 120)) ->
 
     - `monthly` and, for hourly readings, `diurnal`: each site's number of readings `n`, `mean` and quartiles.
     - `days_above`: for each year and each of `thresholds`, the `share` of days on which any reading exceeded it.
+    - For hourly readings, on the square-root scale: each site's Bayesian `periodogram`, and `site_fits`, the daily
+      states of a dynamic regression on two cycles and on any `temperature` that is measured there.
     """
     obs = schema.checked(obs)
     ozone, times, tables = obs["ozone"].to_series().unstack(), obs.indexes["time"], {}
@@ -36,4 +40,7 @@ def explore(obs: xr.Dataset, *, thresholds: Sequence[float] = (80, 100, 120)) ->
             for threshold in thresholds
         ]
     )
+    if is_hourly(times):
+        tables["periodogram"] = periodogram(obs)
+        tables["site_fits"] = site_fits(obs, matching("temperature", weather.stored(obs)))
     return tables

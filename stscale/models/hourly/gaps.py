@@ -50,4 +50,4 @@ def widening(locations: Locations, field: Field, gaps: Gaps) -> np.ndarray:
         if root is not last:
             last, variance = root, np.square(root.astype(np.float32) @ weights[lacking]).sum(axis=0)
         extra[hour] = variance
-    return np.sqrt(1 + extra / kriging.sd**2).T
+    return np.sqrt(1 + extra / np.maximum(kriging.sd**2, 1e-6)).T

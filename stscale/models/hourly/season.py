@@ -7,12 +7,13 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import cdist
 
+from stscale.data import weather
 from stscale.data.seasons import Season, calendar, day_number, reporting
 from stscale.errors import InputError
 from stscale.spatial.sphere import SAME_PLACE_KM, cartesian, compact_order
 
 BLOCK_HOURS = 24
-_PRIOR_READINGS = 30
+_PRIOR_READINGS, _AT_SITE_KM = 30, 1.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,15 @@ def distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """In km, and exactly 0 at the same place."""
     km = cdist(a, b)
     return np.where(km < SAME_PLACE_KM, 0, km)
+
+
+def at_sites(obs: xr.Dataset, name: str, hours: Hours) -> np.ndarray:
+    """(hour, site) a covariate, or the weather of a station within a km."""
+    values = obs[name].reindex(time=hours.times).values.astype(float)
+    if "site" in obs[name].dims:
+        return values[:, hours.sites]
+    km = cdist(hours.position, cartesian(weather.lonlat(obs)))
+    return np.where(km.min(axis=1) <= _AT_SITE_KM, values[:, km.argmin(axis=1)], np.nan)
 
 
 def hour_number(time: np.datetime64) -> int:
