@@ -9,6 +9,9 @@ if [ "$(cat "$root/.venv/installed" 2>/dev/null)" != "$wanted $root" ]; then
     [ -x "$root/.venv/bin/pip" ] || "$python" -m venv "$root/.venv"
     "$root/.venv/bin/python" -m pip install --quiet --disable-pip-version-check \
         --constraint "$root/constraints.txt" --editable "${root}[dev]"
+    # Only for the definitions of the operator's resources, which the manifests are tested against.
+    "$root/.venv/bin/python" -m pip install --quiet --disable-pip-version-check \
+        --constraint "$root/constraints.txt" --no-deps dask-kubernetes
     echo "$wanted $root" >"$root/.venv/installed"
 fi
 PATH="$root/.venv/bin:$PATH"

@@ -1,8 +1,11 @@
+import os
 import warnings
 
 import pytest
+import requests
 
 import stscale as ss
+from tests.clusters import free_port, listens, running, wait_until
 from tests.support import scattered, simulate_ar
 
 
@@ -35,3 +38,20 @@ def readings(obs, tmp_path):
     table = obs.to_dataframe().dropna().reset_index().rename(columns={"time": "date"})
     table.to_csv(tmp_path / "readings.csv", index=False)
     return tmp_path / "readings.csv"
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    """An empty bucket on a mock server. Giving keys keeps any client from looking for them elsewhere."""
+    port = free_port()
+    with running(["moto_server", "-H", "127.0.0.1", "-p", port]):
+        wait_until(lambda: listens(port))
+        settings = {"ENDPOINT_URL": f"http://127.0.0.1:{port}", "ACCESS_KEY_ID": "test", "SECRET_ACCESS_KEY": "test"}
+        for name in [name for name in os.environ if name.startswith("AWS_")]:
+            monkeypatch.delenv(name)
+        for name, value in (settings | {"REGION": "us-east-1"}).items():
+            monkeypatch.setenv(f"AWS_{name}", value)
+        with requests.Session() as session:
+            session.trust_env = False
+            session.put(f"http://127.0.0.1:{port}/ozone", timeout=30).raise_for_status()
+        yield "s3://ozone"

@@ -90,6 +90,7 @@ def _demo(command: argparse.ArgumentParser) -> None:
 def _run(command: argparse.ArgumentParser) -> None:
     """Read, fit, predict and validate as a study file says."""
     command.add_argument("study", metavar="STUDY.toml")
+    command.add_argument("--plan", action="store_true", help="print tasks, memory and output size, and compute nothing")
     command.add_argument("--data", metavar="DIR", help="the folder of the data, in place of the study's")
     command.add_argument("-o", "--output", metavar="DIR", help="where to write, in place of the study's")
 
@@ -154,6 +155,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
     command.add_argument("--model", metavar="NAME", help=f"{', '.join(MODELS)} (default: {MODELS[0]})")
     _add_settings(command)
     _add_seed(command)
+    command.add_argument("--extend", action="store_true", help="add draws or years to the fit that is there")
     command.add_argument("-o", "--output", required=True, metavar="fit.zarr")
 
 

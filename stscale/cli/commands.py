@@ -24,7 +24,7 @@ def demo(options: Namespace) -> None:
 
 
 def run(options: Namespace) -> None:
-    ss.run(options.study, **_pick(options, "data", "output", "workers", "scheduler"), **_manner(options))
+    ss.run(options.study, **_pick(options, "data", "output", "workers", "scheduler", "plan"), **_manner(options))
 
 
 def ingest(options: Namespace) -> None:
@@ -41,30 +41,30 @@ def fetch(options: Namespace) -> None:
 
 
 def design_values(options: Namespace) -> None:
-    table = ss.design_values(open_observations(Path(options.observations)), options.standard, season=options.season)
+    table = ss.design_values(open_observations(options.observations), options.standard, season=options.season)
     if options.output is None:
         print(as_csv(table), end="")
         return
     output = Output.of(options.output, options.overwrite)
     if output.path.suffix != ".csv":
         raise InputError(f"{options.output} must end in .csv; rename it")
-    write_tables({output.path.stem: table}, Output(output.path.parent, options.overwrite))
+    write_tables({output.path.name.removesuffix(".csv"): table}, Output(output.path.parent, options.overwrite))
     print(describe_design_values(table, options.standard, options.season is not None))
     print(f"Wrote {options.output}")
 
 
 def explore(options: Namespace) -> None:
     chosen = {"thresholds": options.threshold} if options.threshold else {}
-    tables = ss.explore(open_observations(Path(options.observations)), **chosen)
+    tables = ss.explore(open_observations(options.observations), **chosen)
     write_tables(tables, Output.of(options.output, options.overwrite))
     print(tables["days_above"].to_string(index=False, float_format="{:.3g}".format))
     print(f"Wrote {options.output}")
 
 
 def fit(options: Namespace) -> None:
-    model, obs = (as_model(options.model, _settings(options.set)), open_observations(Path(options.observations)))
+    model, obs = (as_model(options.model, _settings(options.set)), open_observations(options.observations))
     with _cluster(options):
-        print(ss.fit(obs, model, store=options.output, seed=options.seed, **_manner(options)))
+        print(ss.fit(obs, model, store=options.output, **_pick(options, "seed", "extend"), **_manner(options)))
     print(f"Wrote {options.output}")
 
 
@@ -113,7 +113,7 @@ def _at_targets(options: Namespace, function: Callable[..., Any]) -> None:
 
 def validate(options: Namespace) -> None:
     names = options.model or ([DEFAULT] if options.origins else None)
-    models, obs = (as_models(names, _settings(options.set)), open_observations(Path(options.observations)))
+    models, obs = (as_models(names, _settings(options.set)), open_observations(options.observations))
     folds: Any = int(options.folds) if options.folds and options.folds.isdecimal() else options.folds
     chosen = _pick(options, "holdout", "origins", "standard", "threshold", "by", "draws", "seed")
     with _cluster(options):

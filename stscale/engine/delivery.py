@@ -1,52 +1,44 @@
 """A planned prediction, computed into a store that resumes where it stopped."""
 
-import math
-import shutil
 import uuid
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 from dask.delayed import Delayed
 
-from stscale.engine import exports, stores
+from stscale.engine import exports, groups, paths, sizing, stores
 from stscale.engine.fitting import Fit
+from stscale.engine.paths import Location
 from stscale.engine.plans import Plan
 from stscale.engine.recipes import Recipe
 from stscale.engine.running import compute, task
 from stscale.engine.stores import Output
-from stscale.errors import InputError
 from stscale.models.blocks import spans
 
 _STORED_CHUNKS = {"time": 128, "quantile": 1}
 _SUMMARY_VALUES = 16 * 2**20
-_DONE = "parts_done"
+_DONE, _LAID_OUT = ".parts", "layout"
 
 
 def save(plan: Plan, fit: Fit, output: Output, progress: bool) -> xr.Dataset:
     """Compute the prediction into a store or a file, and open it."""
-    check_room(plan, output)
+    check_room(plan, fit.observations, output)
     write = partial(_write, plan, fit, "Predicting" if progress else None)
-    return write(output) if output.path.suffix == ".zarr" else exports.through_zarr(output, write)
+    with output.held():
+        return write(output) if output.path.suffix == ".zarr" else exports.through_zarr(output, write)
 
 
-def check_room(plan: Plan, output: Output) -> None:
-    """Refuse to keep more draws than the disk holds. Draws are noise, and barely compress."""
-    if plan.recipe.keep_draws:
-        values = sum(math.prod(variable.sizes.values()) for variable in plan.recipe.variables().values())
-        # A file is made from a store, so both are on disk at once. Text takes some 10 bytes a value.
-        needed = values * int(plan.targets.wanted.sum()) * {".zarr": 4, ".nc": 8}.get(output.path.suffix, 14)
-        path = output.path if output.path.suffix == ".zarr" else exports.scratch_of(output).path
-        free = shutil.disk_usage(next(folder for folder in path.parents if folder.exists())).free
-        free += sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
-        if needed > free:
-            raise InputError(
-                f"keeping {plan.recipe.request.draws:,} draws takes about {needed / 1e9:,.1f} GB, and the disk of "
-                f"{output.path} has {free / 1e9:,.1f} GB free; ask for fewer draws, targets or years"
-            )
+def check_room(plan: Plan, obs: xr.Dataset, output: Output, memory: float | None = None) -> None:
+    """Refuse what the disk or a worker cannot hold. Draws are noise, and barely compress."""
+    size, request = sizing.of_prediction(plan, obs), plan.recipe.request
+    # A file is made from a store, so both are on disk at once. Text takes some 10 bytes a value.
+    needed = size.output * {".zarr": 1, ".nc": 2}.get(output.path.suffix, 3.5)
+    path = output.path if output.path.suffix == ".zarr" else exports.scratch_of(output).path
+    sizing.check_disk(needed, path, f"keeping {request.draws:,} draws" if plan.recipe.keep_draws else "the prediction")
+    sizing.check_memory(size, "the prediction", memory)
 
 
 def _write(plan: Plan, fit: Fit, label: str | None, output: Output) -> xr.Dataset:
@@ -63,29 +55,31 @@ def _write(plan: Plan, fit: Fit, label: str | None, output: Output) -> xr.Datase
             for matrix in vars(each).values()
             for array in (matrix.data, matrix.indices)
         ]
-    if not output.claim("prediction", stores.digest_of(fit._digest, blank.attrs, *where), {}):
-        parts = _parts(plan, plan.years(fit, token), path, token)
-        if not (path / _DONE / "zarr.json").exists():
+    digest = stores.digest_of(fit._digest, blank.attrs, *where)
+    if not output.claim("prediction", digest, {}):
+        parts, done = (
+            _parts(plan, plan.years(fit, token), partial(_save, path, digest), token),
+            paths.children(path / _DONE)[0],
+        )
+        if _LAID_OUT not in done:
             _lay_out(blank, path)
-            zarr.create_array(path / _DONE, shape=(len(parts),), chunks=(1,), dtype="u1", dimension_names=["part"])
-        done = np.asarray(zarr.open_array(path / _DONE, mode="r"))
-        waiting = {number: saves for number, saves in enumerate(parts) if not done[number]}
+            _mark(path, _LAID_OUT)
+        waiting = {str(number): saves for number, saves in enumerate(parts) if str(number) not in done}
         compute(
-            [task(f"mark-{token}-{number}", partial(_mark, path, number), *saves) for number, saves in waiting.items()],
-            label,
+            [task(f"mark-{token}-{name}", partial(_mark, path, name), *saves) for name, saves in waiting.items()], label
         )
         if plan.ensemble and plan.recipe.summarised:
-            compute(_summaries(plan.recipe, blank, path, token), label and "Summarising")
-        shutil.rmtree(path / _DONE)
-        stores.finish(path, consolidate=True)
-    return stores.without_stamp(stores.open_group(path, chunks={}))
+            compute(_summaries(plan.recipe, blank, partial(_summarise, path, digest), token), label and "Summarising")
+        groups.finish(path)
+    paths.remove(path / _DONE)
+    return groups.without_stamp(groups.open_group(path, whole=False, chunks={}))
 
 
-def _parts(plan: Plan, years: list[Delayed], path: Path, token: str) -> list[list[Delayed]]:
+def _parts(plan: Plan, years: list[Delayed], save: Callable[..., None], token: str) -> list[list[Delayed]]:
     """For each part, the tasks that save it."""
 
     def saving(where: Any, values: Delayed) -> Delayed:
-        return task(f"save-{values.key}", partial(_save, path, where), values)
+        return task(f"save-{values.key}", partial(save, where), values)
 
     parts = []
     if tiling := plan.tiling:
@@ -96,23 +90,23 @@ def _parts(plan: Plan, years: list[Delayed], path: Path, token: str) -> list[lis
     return parts
 
 
-def _summaries(recipe: Recipe, blank: xr.Dataset, path: Path, token: str) -> list[Delayed]:
+def _summaries(recipe: Recipe, blank: xr.Dataset, summarise: Callable[..., None], token: str) -> list[Delayed]:
     """Tasks that summarise stored draws, a few days or years each."""
     return [
-        task(f"summary-{token}-{name}-{steps.start}", partial(_summarise, recipe, path, str(name), steps))
+        task(f"summary-{token}-{name}-{steps.start}", partial(summarise, recipe, str(name), steps))
         for name, array in blank.data_vars.items()
         if "draw" in array.dims
         for steps in spans(0, array.shape[1], max(1, _SUMMARY_VALUES * array.shape[1] // array.size))
     ]
 
 
-def _summarise(recipe: Recipe, path: Path, name: str, steps: slice) -> None:
-    draws = np.moveaxis(np.asarray(zarr.open_array(path / name, mode="r")[:, steps]), 0, -1)
+def _summarise(path: Location, digest: str, recipe: Recipe, name: str, steps: slice) -> None:
+    draws = np.moveaxis(np.asarray(groups.open_array(path / name)[:, steps]), 0, -1)
     where = (..., steps, *[slice(None)] * (draws.ndim - 2))
-    _save(path, where, dict(recipe.summaries(recipe.variables()[name].item, np.ascontiguousarray(draws))))
+    _save(path, digest, where, dict(recipe.summaries(recipe.variables()[name].item, np.ascontiguousarray(draws))))
 
 
-def _lay_out(blank: xr.Dataset, path: Path) -> None:
+def _lay_out(blank: xr.Dataset, path: Location) -> None:
     """Stored chunks never span parts, and are cut finer than a tile along the other dimensions."""
     finer = {
         name: array.chunk(
@@ -120,13 +114,14 @@ def _lay_out(blank: xr.Dataset, path: Path) -> None:
         )
         for name, array in blank.data_vars.items()
     }
-    stores.write(blank.assign(finer), path)
+    groups.write(blank.assign(finer), path, finished=False)
 
 
-def _save(path: Path, where: Any, values: dict[str, np.ndarray]) -> None:
+def _save(path: Location, digest: str, where: Any, values: dict[str, np.ndarray]) -> None:
+    stores.check_reach(path, digest)
     for name, array in values.items():
-        zarr.open_array(path / name, mode="r+")[where] = array
+        groups.open_array(path / name)[where] = array
 
 
-def _mark(path: Path, number: int, *saved: None) -> None:
-    zarr.open_array(path / _DONE, mode="r+")[number] = 1
+def _mark(path: Location, name: str, *saved: None) -> None:
+    paths.put(path / _DONE / name, b"")

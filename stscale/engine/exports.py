@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import shutil
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import dask
 import pandas as pd
 import xarray as xr
 
-from stscale.engine import stores
+from stscale.engine import groups, paths
 from stscale.engine.stores import Output
 from stscale.errors import InputError
 from stscale.models.blocks import spans
@@ -24,7 +23,7 @@ _LABELS = (
 
 
 def through_zarr(output: Output, write: Callable[[Output], xr.Dataset]) -> xr.Dataset:
-    """Have `write` make a store, and turn that into the file. A CSV's Dataset comes back in memory."""
+    """Have `write` make a store, and turn that into the file. Only a local NetCDF file comes back lazily."""
     if output.path.suffix not in (".nc", ".csv"):
         raise InputError(f"{output.path} must end in .zarr, .nc or .csv; rename it")
     output.check_file()
@@ -32,14 +31,17 @@ def through_zarr(output: Output, write: Callable[[Output], xr.Dataset]) -> xr.Da
     dataset = write(scratch).drop_encoding()
     with output.replacing() as partial:
         if output.path.suffix == ".nc":
-            _to_netcdf(dataset.assign_attrs(stores.read_stamp(scratch.path)), partial)
+            _to_netcdf(dataset.assign_attrs(groups.read_stamp(scratch.path)), partial)
         else:
             _to_csv(dataset := dataset.load(scheduler="threads"), partial)
-    shutil.rmtree(scratch.path)
-    if output.path.suffix == ".csv":
+    if in_memory := output.path.suffix == ".csv" or not isinstance(output.path, Path):
+        dataset.load(scheduler="threads")
+    groups.stamp(scratch.path, groups.read_stamp(scratch.path) | {"stscale_finished": 0})
+    paths.remove(scratch.path)
+    if in_memory:
         return dataset
-    with xr.open_dataset(output.path, engine="h5netcdf", chunks={}) as written:
-        return stores.without_stamp(written)
+    with xr.open_dataset(str(output.path), engine="h5netcdf", chunks={}) as written:
+        return groups.without_stamp(written)
 
 
 def scratch_of(output: Output) -> Output:

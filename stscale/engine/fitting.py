@@ -1,11 +1,10 @@
 """Fitting a model, and the fit that results."""
 
 import json
-import uuid
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,11 @@ import xarray as xr
 
 from stscale.data import covariates, schema, weather
 from stscale.data.seasons import calendar
-from stscale.engine import convergence, steps, stores
-from stscale.engine.running import compute, literal
-from stscale.engine.stores import Output, PathLike
+from stscale.engine import convergence, extending, groups, paths, sizing, steps, stores
+from stscale.engine.paths import PathLike
+from stscale.engine.stores import Output
 from stscale.errors import InputError, StscaleWarning, some, whole_number
-from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, year_step
+from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model
 from stscale.models.catalogue import as_model
 
 _FLAG_COLUMNS = ("site", "start", "end", "reason", "ppb")
@@ -101,7 +100,7 @@ class Fit:
 
     def _load(self, name: str) -> xr.Dataset:
         result = self._results[name]
-        return stores.without_stamp(stores.open_group(result).load()) if isinstance(result, Path) else result
+        return result if isinstance(result, xr.Dataset) else groups.without_stamp(groups.open_group(result).load())
 
 
 def fit(
@@ -110,6 +109,7 @@ def fit(
     *,
     store: PathLike | Output | None = None,
     seed: int = 0,
+    extend: bool = False,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Fit:
@@ -118,27 +118,38 @@ def fit(
     Args:
         obs: observations, from `read`.
         model: a model, or its name. None is the default model.
-        store: a path ending in .zarr. Work is checkpointed there, and an unfinished fit resumes.
+        store: a path or s3:// address ending in .zarr. Work is checkpointed there, and an unfinished fit resumes.
             Without one, the fit is held in memory.
         seed: the same seed gives the same fit, on any number of workers.
+        extend: add to the fit in `store` without redoing it: more `draws`, or further years if its years are apart.
         overwrite: replace a fit that is in `store`.
         progress: show progress on standard error.
     """
-    model, obs, seed = (as_model(model), stores.without_stamp(schema.checked(obs)), whole_number("seed", seed, 0))
+    model, obs, seed = (as_model(model), groups.without_stamp(schema.checked(obs)), whole_number("seed", seed, 0))
     plan = model.plan(obs, seed)
-    digest, token = stores.digest_of(obs, model.name, model.model_dump(), seed), uuid.uuid4().hex
-    label = f"Fitting {model.name}" if progress else None
+    digest, label = (
+        stores.digest_of(obs, model.name, model.model_dump(), seed),
+        f"Fitting {model.name}" if progress else None,
+    )
+    if extend and (store is None or overwrite):
+        raise InputError("extend adds to a stored fit; give its store, and leave out overwrite")
+    sizing.check_memory(sizing.of_fit(model, obs, len(plan)), f"fitting {model.name}")
     if store is None:
-        tasks = steps.in_memory(plan, literal(f"observations-{token}", obs), token)
-        kept = [name for name in (POSTERIOR, FLAGS, *map(year_step, calendar(obs))) if name in tasks]
-        results = compute([tasks[name] for name in kept], label, watch=list(tasks.values()))
-        fitted = Fit(model, seed, digest, {OBSERVATIONS: obs, **dict(zip(kept, results, strict=True))})
+        kept = [step.name for step in plan if step.name.startswith((POSTERIOR, FLAGS, "years/"))]
+        fitted = Fit(model, seed, digest, {OBSERVATIONS: obs, **steps.in_memory(plan, obs, kept, label)})
     else:
         output = Output.of(store, overwrite)
-        if not output.claim("fit", digest, {"model": model.name, "settings": model.model_dump_json(), "seed": seed}):
-            compute(list(steps.checkpointed(plan, obs, output.path, token).values()), label)
-            stores.finish(output.path)
-        fitted = open_fit(output.path)
+        with output.held():
+            if extend:
+                output = replace(output, reuse=True)
+                if groups.read_stamp(output.path).get("stscale_digest") != digest:
+                    extending.begin(output.path, obs, model, seed, digest)
+            if not output.claim(
+                "fit", digest, {"model": model.name, "settings": model.model_dump_json(), "seed": seed}
+            ):
+                steps.checkpointed(extending.settle(output.path, model).plan(obs, seed), obs, output.path, label)
+                groups.finish(output.path)
+        fitted = open_fit(str(output.path))
     if doubts := convergence.doubts(fitted.posterior, fitted.summary):
         warnings.warn(doubts, StscaleWarning, stacklevel=2)
     return fitted
@@ -155,6 +166,8 @@ def open_fit(path: PathLike) -> Fit:
     """Open a finished fit."""
     store = Output.of(path, overwrite=False).path
     stamp = stores.finished_stamp(store, "fit")
-    groups = [store / OBSERVATIONS, store / POSTERIOR, store / FLAGS, *store.glob(year_step("*") + "/")]  # type: ignore[arg-type]
-    results = {group.relative_to(store).as_posix(): group for group in groups if group.exists()}
+    names = {OBSERVATIONS, POSTERIOR, FLAGS}.intersection(paths.children(store)[1])
+    results = {
+        name: store / name for name in [*names, *(f"years/{each}" for each in paths.children(store / "years")[1])]
+    }
     return Fit(as_model(stamp["model"], json.loads(stamp["settings"])), stamp["seed"], stamp["stscale_digest"], results)

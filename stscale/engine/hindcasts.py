@@ -5,14 +5,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.delayed import Delayed
 
 from stscale.data import weather
 from stscale.data.seasons import calendar, check_step
-from stscale.engine.running import task
-from stscale.engine.scoring import as_cases, score_season
+from stscale.engine.scoring import as_cases, as_dataset, score_season
 from stscale.errors import InputError, whole_number
-from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, Request, run_steps, year_step
+from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, Request, Step, run_steps, year_step
 from stscale.products.scores import case_scores
 
 _HISTORY_DAYS = 15
@@ -33,24 +31,22 @@ def choose_origins(obs: xr.Dataset, count: int) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(possible)[((np.arange(count) + 0.5) * len(possible) / count).astype(int)]
 
 
-def hindcasts(
-    models: dict[str, tuple[Model, Request]], obs: Delayed, origins: pd.DatetimeIndex, token: str
-) -> list[Delayed]:
-    """Tasks that give cases: for each model and origin, and for the forecast that tomorrow will be as today."""
+def hindcasts(models: dict[str, tuple[Model, Request]], origins: pd.DatetimeIndex) -> list[Step]:
+    """Steps that give cases: for each model and origin, and for the forecast that tomorrow will be as today."""
     if unable := [model.name for model, _ in models.values() if not model.forecasts]:
         raise InputError(f"{unable[0]} does not forecast; leave it out, or hold out sites instead")
-    tasks = [
-        task(f"hindcast-{token}-{label}-{number}", partial(_hindcast, label, *pair, origin), obs)
-        for label, pair in models.items()
-        for number, origin in enumerate(origins)
+    steps = [
+        Step(f"hindcast/{number}-{origin:%Y-%m-%d}", partial(_hindcast, label, *pair, origin))
+        for number, (label, pair) in enumerate(models.items())
+        for origin in origins
     ]
-    return [*tasks, task(f"same-{token}", partial(_same_as_today, origins), obs)]
+    return [*steps, Step("same", partial(_same_as_today, origins))]
 
 
-def _hindcast(label: str, model: Model, request: Request, origin: pd.Timestamp, obs: xr.Dataset) -> pd.DataFrame:
+def _hindcast(label: str, model: Model, request: Request, origin: pd.Timestamp, obs: xr.Dataset) -> xr.Dataset:
     """Fitted to that season so far and the one before. Tomorrow's weather is unknown, and then known exactly."""
     start, tomorrow = f"{origin.year - 1}-01-01", origin + pd.Timedelta(days=1)
-    shown, whole = obs.sel(time=slice(start, origin)), obs.sel(time=slice(start, tomorrow))
+    shown, whole = (obs.sel(time=slice(start, end)).compute() for end in (origin, tomorrow))
     steps = [step for step in model.plan(shown, request.seed) if step.name not in (POSTERIOR, FLAGS)]
     year = run_steps(steps, {OBSERVATIONS: shown})[year_step(origin.year)]
     monitors = whole.isel(site=whole["ozone"].sel(time=[origin, tomorrow]).notnull().all("time").values)
@@ -61,14 +57,15 @@ def _hindcast(label: str, model: Model, request: Request, origin: pd.Timestamp, 
     for quantity, known in views.items():
         further = model.extend(year, known, pd.DatetimeIndex([tomorrow]).as_unit("ns"), request.seed)
         parts.append(score_season(model, request, monitors, further).readings.assign(model=label, quantity=quantity))
-    return pd.concat(parts)
+    return as_dataset(pd.concat(parts))
 
 
-def _same_as_today(origins: pd.DatetimeIndex, obs: xr.Dataset) -> pd.DataFrame:
+def _same_as_today(origins: pd.DatetimeIndex, obs: xr.Dataset) -> xr.Dataset:
     days = origins + pd.Timedelta(days=1)
     today, tomorrow = (obs["ozone"].sel(time=each).values for each in (origins, days))
     day, site = np.nonzero(np.isfinite(today + tomorrow))
     labels = {"site": obs["site"].values[site], "time": days[day], "year": days.year[day]}
-    return as_cases(
+    cases = as_cases(
         case_scores(today[day, site, None], tomorrow[day, site]), model="same-as-today", quantity=_QUANTITY, **labels
     )
+    return as_dataset(cases)

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import xarray as xr
 
@@ -17,8 +17,9 @@ from stscale.data.opening import Tabular
 from stscale.data.reading import Inputs, read_files
 from stscale.data.regions import Region, as_geometry
 from stscale.data.sources import Given, as_list, open_sources
-from stscale.engine import stores
-from stscale.engine.stores import Output, PathLike
+from stscale.engine import groups, paths, stores
+from stscale.engine.paths import PathLike
+from stscale.engine.stores import Output
 from stscale.errors import InputError
 
 Readings: TypeAlias = Tabular | xr.Dataset | xr.DataArray
@@ -83,8 +84,8 @@ def read(
         exclude_events=exclude_events, separate_monitors=separate_monitors,
     )  # fmt: skip
     for number, each in enumerate(readings):
-        if isinstance(each, str | os.PathLike) and (path := Path(each).expanduser()).is_dir():
-            readings[number] = open_observations(path)
+        if isinstance(each, str | os.PathLike) and (str(each).startswith("s3://") or Path(each).expanduser().is_dir()):
+            readings[number] = open_observations(each)
             options = (sites, weather, weather_sites, covariates, exclude, region, store)
             if len(readings) == 1 and (filters, how) == (Filters(), Reading()) and all(one is None for one in options):
                 return readings[0]  # type: ignore[return-value]
@@ -103,17 +104,17 @@ def read(
 
 def save_observations(obs: xr.Dataset, output: Output) -> None:
     """Write a store of observations."""
-    if not output.claim("observations", stores.digest_of(obs), {}):
-        stores.write(obs, output.path)
-        stores.finish(output.path, consolidate=True)
+    with output.held():
+        if not output.claim("observations", stores.digest_of(obs), {}):
+            groups.write(obs, output.path)
 
 
-def open_observations(path: Path) -> xr.Dataset:
+def open_observations(given: PathLike) -> xr.Dataset:
     """A store from `ingest`, or any Zarr store in the same schema."""
-    if path.is_file():
-        raise InputError(f"{path} is not a store of observations; make one from it with `stscale ingest`")
-    if "stscale_kind" in stores.read_stamp(path) or not any(
-        (path / name).exists() for name in ("zarr.json", ".zgroup")
-    ):
-        stores.finished_stamp(path, "observations")
-    return stores.without_stamp(schema.checked(xr.open_dataset(path, engine="zarr", consolidated=False)))
+    if (path := paths.located(given)).is_file():
+        raise InputError(f"{given} is not a store of observations; make one from it with `stscale ingest`")
+    if "stscale_kind" not in groups.read_stamp(path) and {"zarr.json", ".zgroup"} & set(paths.children(path)[0]):
+        store: Any = paths.zarr_store(path, read_only=True)
+        return schema.checked(xr.open_dataset(store, engine="zarr", consolidated=False))
+    stores.finished_stamp(path, "observations")
+    return groups.without_stamp(schema.checked(groups.open_group(path)))

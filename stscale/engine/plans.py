@@ -34,6 +34,7 @@ from stscale.products.hourly import Temperature
 from stscale.products.summary import QUANTILES
 
 DRAWS = 200
+_SHARED_BYTES = 100 * 2**20
 
 
 def draws_of(model: Model, draws: int | None, least: int = 2) -> int:
@@ -108,7 +109,11 @@ class Plan:
     def years(self, fit: Fit, token: str) -> list[Delayed]:
         """What the tasks need of each year of the fit."""
         results = {year: fit._results[year_step(year)] for year in self.recipe.calendar}
-        prepare = partial(self.future.extend, seed=self.recipe.request.seed) if self.future else shared
+        prepare = (
+            partial(self.future.extend, seed=self.recipe.request.seed)
+            if self.future
+            else partial(shared, most_bytes=_SHARED_BYTES / max(len(results), 3))
+        )
         return [task(f"year-{token}-{year}", partial(prepare, result)) for year, result in results.items()]
 
     def blank(self, fit: Fit) -> xr.Dataset:

@@ -14,8 +14,9 @@ from stscale.engine.delivery import save
 from stscale.engine.fitting import Fit, fitted_data
 from stscale.engine.future import Future
 from stscale.engine.lazy import as_lazy
+from stscale.engine.paths import PathLike
 from stscale.engine.plans import Plan
-from stscale.engine.stores import Output, PathLike
+from stscale.engine.stores import Output
 from stscale.engine.targets import Places
 from stscale.errors import InputError, some
 from stscale.products.base import Product

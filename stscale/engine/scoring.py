@@ -31,6 +31,23 @@ class Scored(NamedTuple):
     observed: np.ndarray
     """(site) fourth-highest readings, NaN for a site that reported too few days"""
 
+    @classmethod
+    def of(cls, stored: xr.Dataset) -> "Scored":
+        return cls(as_table(stored), *(stored[name].values for name in cls._fields[1:]))
+
+    def stored(self) -> xr.Dataset:
+        arrays = ("site", self.sites), (("site", "draw"), self.predicted), ("site", self.observed)
+        return as_dataset(self.readings).assign(dict(zip(self._fields[1:], arrays, strict=True)))
+
+
+def as_dataset(cases: pd.DataFrame) -> xr.Dataset:
+    return xr.Dataset({f"case_{name}": ("case", column.to_numpy()) for name, column in cases.items()})
+
+
+def as_table(stored: xr.Dataset) -> pd.DataFrame:
+    """The reverse of `as_dataset`."""
+    return pd.DataFrame({str(name)[5:]: array.values for name, array in stored.items() if array.dims == ("case",)})
+
 
 def score_season(model: Model, request: Request, obs: xr.Dataset, year: xr.Dataset, standard: str = "2015") -> Scored:
     """Predict what the monitors of `obs` read, from a season's result."""

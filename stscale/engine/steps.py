@@ -1,76 +1,88 @@
-"""A model's steps as a Dask graph, with each result kept in memory or checkpointed to a store."""
+"""Steps as a Dask graph, with each result kept in memory or checkpointed to a store."""
 
-from collections.abc import Callable, Iterable
+import uuid
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from pathlib import Path
+from pathlib import PurePosixPath
 from typing import TypeAlias
 
 import xarray as xr
-import zarr
-from dask.delayed import Delayed
 
-from stscale.engine import stores
-from stscale.engine.running import task
+from stscale.engine import groups
+from stscale.engine.paths import Location
+from stscale.engine.running import compute, literal, task
+from stscale.engine.stores import check_reach
 from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Step
 
-Result: TypeAlias = xr.Dataset | Path
+Result: TypeAlias = xr.Dataset | Location
 """What a step leaves: its Dataset, or the group that holds it."""
 
+CHECKPOINTS = "checkpoints"
 _KEPT = (OBSERVATIONS, POSTERIOR, FLAGS, "years/")
-_SMALL_BYTES = 32 * 2**20
 
 
 def opened(result: Result) -> xr.Dataset:
     """A step's result, to be read on use."""
-    return stores.open_group(result, cache=False) if isinstance(result, Path) else result
+    return result if isinstance(result, xr.Dataset) else groups.open_group(result, cache=False)
 
 
-def shared(result: Result) -> Result:
+def shared(result: Result, most_bytes: float) -> Result:
     """A result for many tasks to use: in memory if it is small, and otherwise left for each to read its part."""
     dataset = opened(result)
-    return dataset.compute() if dataset.nbytes < _SMALL_BYTES else result
+    return dataset.compute() if dataset.nbytes < most_bytes else result
 
 
-def group_of(store: Path, step: str) -> Path:
+def group_of(store: Location, step: str) -> Location:
     """Where a step's result lies in a fit's store."""
-    return store / (step if step.startswith(_KEPT) else f"checkpoints/{step}")
+    return store / (step if step.startswith(_KEPT) else f"{CHECKPOINTS}/{step}")
 
 
-def in_memory(steps: Iterable[Step], obs: Delayed, token: str) -> dict[str, Delayed]:
-    """A task for each step, by name. `token` tells this graph's tasks from any other's."""
-    tasks = {OBSERVATIONS: obs}
+def in_memory(steps: Iterable[Step], obs: xr.Dataset, wanted: list[str], label: str | None) -> dict[str, xr.Dataset]:
+    """Run them, and return the `wanted` results."""
+    token = uuid.uuid4().hex
+    tasks = {OBSERVATIONS: literal(f"observations-{token}", obs)}
     for step in steps:
         tasks[step.name] = task(_key(step.name, token), step.function, *(tasks[need] for need in step.needs))
-    return {name: each for name, each in tasks.items() if name != OBSERVATIONS}
+    results = compute([tasks[name] for name in wanted], label, watch=list(tasks.values())[1:])
+    return dict(zip(wanted, results, strict=True))
 
 
-def checkpointed(steps: Iterable[Step], obs: xr.Dataset, store: Path, token: str) -> dict[str, Delayed]:
-    """A task for each step that is not finished in `store`. Tasks pass one another only paths."""
-    if not _is_finished(store / OBSERVATIONS):
-        _save(lambda: obs, store / OBSERVATIONS)
-    tasks: dict[str, Delayed] = {}
-    for step in steps:
-        group = group_of(store, step.name)
-        if _is_finished(group):
+def checkpointed(
+    steps: Iterable[Step], obs: xr.Dataset, store: Location, label: str | None, apart: Mapping[str, Location] = {}
+) -> None:
+    """Run those that are not finished in `store`, or in a group that is set `apart`. Tasks pass only paths."""
+    token, tasks, parents = uuid.uuid4().hex, {}, set()  # type: ignore[var-annotated]
+    digest = groups.read_stamp(store)["stscale_digest"]
+
+    def place(name: str) -> Location:
+        return apart.get(name) or group_of(store, name)
+
+    for step in [Step(OBSERVATIONS, lambda: obs, ()), *steps]:
+        if groups.is_finished(group := place(step.name)):
             continue
-        for parent in reversed(group.relative_to(store).parents[:-1]):
-            if not (store / parent / "zarr.json").exists():
-                zarr.create_group(store / parent, zarr_format=3)
-        needs = [tasks[need] if need in tasks else group_of(store, need) for need in step.needs]
-        tasks[step.name] = task(_key(step.name, token), partial(_save, step.function, group), *needs)
-    return tasks
+        for parent in set(map(str, PurePosixPath(str(group).removeprefix(str(store))[1:]).parents[:-1])) - parents:
+            groups.stamp(store / parent, {})
+            parents.add(parent)
+        if step.name == OBSERVATIONS:
+            groups.write(obs, group)
+        else:
+            save = partial(_save, step.function, store, digest, group)
+            tasks[step.name] = task(
+                _key(step.name, token), save, *(tasks.get(need, place(need)) for need in step.needs)
+            )
+    compute(list(tasks.values()), label)
 
 
 def _key(step: str, token: str) -> str:
     return f"{step.split('/')[0]}-{token}-{step}"
 
 
-def _is_finished(group: Path) -> bool:
-    return bool(stores.read_stamp(group).get("stscale_finished"))
-
-
-def _save(function: Callable[..., xr.Dataset], group: Path, *needs: Path) -> Path:
-    if not _is_finished(group):
-        stores.write(function(*map(opened, needs)), group)
-        stores.finish(group)
+def _save(
+    function: Callable[..., xr.Dataset], store: Location, digest: str, group: Location, *needs: Location
+) -> Location:
+    check_reach(store, digest)
+    if not groups.is_finished(group):
+        result = function(*map(opened, needs)).compute()
+        check_reach(store, digest)
+        groups.write(result, group)
     return group

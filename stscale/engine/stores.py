@@ -3,46 +3,38 @@
 import contextlib
 import hashlib
 import json
-import os
-import shutil
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
-import zarr
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
+from stscale.engine import groups, paths
+from stscale.engine.groups import read_stamp
+from stscale.engine.locks import locked
+from stscale.engine.paths import Location, PathLike
 from stscale.errors import InputError
 
 FORMAT = 1
-_CHUNK_BYTES = 2 * 2**20
 
 Kind = Literal["observations", "fit", "prediction", "validation"]
-PathLike: TypeAlias = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
 class Output:
     """Where a result goes, and what may happen to one that is already there."""
 
-    path: Path
+    path: Location
     overwrite: bool = False
     reuse: bool = False
     """Accept a finished store that the same inputs made, as a study does."""
 
     @classmethod
-    def of(cls, store: "PathLike | Output", overwrite: bool) -> "Output":
-        if isinstance(store, Output):
-            return store
-        if "://" in str(store):
-            raise InputError(f"{store} is not on a file system; give a path")
-        # Workers need not share the client's working directory.
-        return cls(Path(store).expanduser().resolve(), overwrite)
+    def of(cls, store: "PathLike | Location | Output", overwrite: bool) -> "Output":
+        return store if isinstance(store, Output) else cls(paths.located(store), overwrite)
 
     def check(self, kind: Kind, digest: str | None = None) -> Literal["new", "resume", "finished"]:
         """What writing here would mean, or an error if it would do harm. Touches nothing.
@@ -51,7 +43,8 @@ class Output:
         """
         if self.path.suffix != ".zarr":
             raise InputError(f"{self.path} must end in .zarr; rename it")
-        if not self.path.exists() or (self.path.is_dir() and not any(self.path.iterdir())):
+        files, folders = paths.children(self.path)
+        if not folders and all(".partial" in name for name in files) and not self.path.is_file():
             return "new"
         stamp = read_stamp(self.path)
         if stamp.get("stscale_kind") != kind or _has_foreign_files(self.path):
@@ -64,15 +57,27 @@ class Output:
         reason = "" if finished and not self.reuse else " and was made from other data or settings"
         raise InputError(f"{self.path} exists{reason}; choose another path, or replace it with --overwrite")
 
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Keep other jobs out."""
+        with contextlib.ExitStack() as stack:
+            with writing(self.path):
+                stack.enter_context(locked(self.path))
+            yield
+
     def claim(self, kind: Kind, digest: str, attributes: dict[str, Any]) -> bool:
-        """Start the store or resume it. Returns whether it is finished already."""
+        """Start the store or resume it, while it is `held`. Returns whether it is finished already."""
         state = self.check(kind, digest)
         if state == "new":
-            stamp = {"kind": kind, "format": FORMAT, "version": version("stscale"), "digest": digest, "finished": 0}
+            own = {"kind": kind, "format": FORMAT, "version": version("stscale"), "digest": digest, "finished": 0}
+            stamp = attributes | {f"stscale_{key}": value for key, value in own.items()}
             with writing(self.path):
-                _empty(self.path)
-                root = zarr.create_group(self.path, zarr_format=3)
-                root.attrs.update(attributes | {f"stscale_{key}": value for key, value in stamp.items()})
+                # Being cut short must leave a store that is ours, unfinished, and that nothing resumes.
+                if folders := paths.children(self.path)[1]:
+                    groups.stamp(self.path, stamp | {"stscale_digest": ""})
+                for name in folders:
+                    paths.remove(self.path / name)
+                groups.stamp(self.path, stamp)
         return state == "finished"
 
     def check_file(self) -> None:
@@ -85,19 +90,12 @@ class Output:
     @contextlib.contextmanager
     def replacing(self) -> Iterator[Path]:
         """A path to write a single file to. It takes the output's place once it is whole."""
-        partial = self.path.with_name(f".{self.path.stem}.{os.getpid()}.partial{self.path.suffix}")
-        try:
-            with writing(self.path):
-                self.path.parent.mkdir(parents=True, exist_ok=True)
-                yield partial
-            partial.replace(self.path)
-        finally:
-            if partial.exists():
-                partial.unlink()
+        with writing(self.path), paths.replacing(self.path) as partial:
+            yield partial
 
 
 @contextlib.contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: Location) -> Iterator[None]:
     """Report a path that cannot be written as the user's to mend."""
     try:
         yield
@@ -126,15 +124,7 @@ def digest_of(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-def read_stamp(path: Path) -> dict[str, Any]:
-    """The attributes of a group, or none if there is no readable group."""
-    try:
-        return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return {}
-
-
-def finished_stamp(path: Path, kind: Kind) -> dict[str, Any]:
+def finished_stamp(path: Location, kind: Kind) -> dict[str, Any]:
     """The attributes of a store that is fit to read as `kind`."""
     stamp = read_stamp(path)
     if not path.exists():
@@ -149,64 +139,20 @@ def finished_stamp(path: Path, kind: Kind) -> dict[str, Any]:
     return stamp
 
 
-def finish(path: Path, consolidate: bool = False) -> None:
-    """Mark a group as whole. Unwritten chunks read as blanks, so this mark is the only evidence."""
-    if consolidate:
-        with warnings.catch_warnings():
-            # Plain `xarray.open_zarr` warns without consolidated metadata, and Zarr warns on writing it.
-            warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(path)
-    zarr.open_group(path, mode="r+").attrs["stscale_finished"] = 1
+def check_reach(store: Location, digest: str) -> None:
+    """In a task, before it writes: the store is the one that its job claimed."""
+    if read_stamp(store).get("stscale_digest") != digest:
+        raise InputError(
+            f"a worker does not see this job's {store}; put it on a file system that all workers share, or on s3://"
+        )
 
 
-def write(dataset: xr.Dataset, path: Path) -> None:
-    """Make a Dataset the content of a group, in checksummed chunks. Dask arrays get only their metadata."""
-    encodings = {name: _encoding(variable) for name, variable in dataset.variables.items()}
-    dataset = dataset.drop_encoding().assign_attrs(read_stamp(path))
-    for child in path.glob("*/") if path.exists() else ():
-        shutil.rmtree(child)
-    dataset.to_zarr(path, mode="a", encoding=encodings, zarr_format=3, consolidated=False, compute=False)
+def _has_foreign_files(path: Location) -> bool:
+    """Whether someone has put their own things in a store. Hidden files and half-written arrays do not count."""
 
+    def is_foreign(folder: str) -> bool:
+        files, folders = paths.children(path / folder)
+        return "zarr.json" not in files and any(name != "c" and name[0] != "." for name in files + folders)
 
-def open_group(path: Path, **options: Any) -> xr.Dataset:
-    """A group as a Dataset that reads its arrays on use."""
-    dataset = xr.open_dataset(path, engine="zarr", consolidated=False, zarr_format=3, **options)
-    return dataset[sorted(map(str, dataset.variables))]  # Zarr lists them in a different order each time
-
-
-def without_stamp(dataset: xr.Dataset) -> xr.Dataset:
-    """A Dataset that does not pass for a store of ours if the user saves it."""
-    kept = {key: value for key, value in dataset.attrs.items() if not key.startswith("stscale_")}
-    return dataset.drop_attrs(deep=False).assign_attrs(kept)
-
-
-def _encoding(variable: xr.Variable) -> dict[str, Any]:
-    """Chunks of a few MB along the first dimension. Arrays of bytes are draws, and do not compress."""
-    is_noise = variable.dtype == np.int8
-    encoding: dict[str, Any] = {"compressors": (Crc32cCodec(),) if is_noise else (ZstdCodec(level=1), Crc32cCodec())}
-    if variable.chunks is not None:
-        encoding["fill_value"] = np.nan
-    elif variable.ndim and variable.size:
-        rows = np.clip(_CHUNK_BYTES * len(variable) // variable.nbytes, 1, len(variable))
-        encoding["chunks"] = (int(rows), *variable.shape[1:])
-    return encoding
-
-
-def _has_foreign_files(path: Path) -> bool:
-    """Whether someone has put their own things in a store. Hidden files and half-written metadata do not count."""
-
-    def is_foreign(entry: Path) -> bool:
-        if entry.is_dir():
-            return any(entry.iterdir()) and not any(entry.glob("zarr.*"))
-        return not entry.name.startswith((".", "zarr."))
-
-    return any(map(is_foreign, path.iterdir()))
-
-
-def _empty(path: Path) -> None:
-    """Remove a store, so that being cut short leaves one that is ours and unfinished."""
-    if read_stamp(path):
-        zarr.open_group(path, mode="r+").attrs.update(stscale_finished=0, stscale_digest="")
-        for child in path.glob("*/"):
-            shutil.rmtree(child)
-        (path / "zarr.json").unlink()
+    files, folders = ([name for name in names if not name.startswith((".", "zarr."))] for names in paths.children(path))
+    return bool(files) or any(map(is_foreign, set(folders) - {"observations", "posterior", "flags"}))

@@ -19,6 +19,7 @@ from stscale.spatial.sphere import cartesian, compact_order
 
 _TILE_PLACES = 4096
 _TILE_BYTES = 256 * 2**20
+_SEASONS_HELD = 10
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,14 @@ class Tiling:
     @cached_property
     def size(self) -> int:
         """By default, as many places as keep a task's outputs and running reductions within bounds."""
+        most = _TILE_PLACES // (16 if self.recipe.model.hourly else 1)
+        return self.given_size or int(np.clip(_TILE_BYTES // self.bytes_a_target, 16, most))
+
+    @property
+    def bytes_a_target(self) -> int:
         recipe = self.recipe
         values = sum(math.prod(variable.sizes.values()) for variable in recipe.variables().values())
-        values += len(recipe.years) * (len(recipe.calendar) + 4) * recipe.request.draws
-        most = _TILE_PLACES // (16 if recipe.model.hourly else 1)
-        return self.given_size or int(np.clip(_TILE_BYTES // (4 * values), 16, most))
+        return 4 * (values + len(recipe.years) * _SEASONS_HELD * recipe.request.draws)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -97,4 +101,5 @@ def predict_tile(recipe: Recipe, lonlat: np.ndarray, covariates: xr.Dataset, *re
             if year in recipe.years[product]:
                 for name, values in recipe.summaries(product, product.combine(so_far, year)):
                     out[name][..., recipe.year_axis.index(year), cells] = values
+            seasons[product] = {each: values for each, values in so_far.items() if product.keeps(each, year)}
     return {name: values.reshape(*values.shape[:-1], *lonlat.shape[:-1]) for name, values in out.items()}

@@ -2,7 +2,6 @@
 
 import json
 import os
-import uuid
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,20 +10,19 @@ from typing import Literal, cast, get_args
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.delayed import Delayed
 
 from stscale.data import schema
 from stscale.data.seasons import calendar
 from stscale.data.sites import read_ids
-from stscale.engine import steps, stores
+from stscale.engine import groups, paths, sizing, steps, stores
 from stscale.engine.hindcasts import choose_origins, hindcasts
+from stscale.engine.paths import PathLike
 from stscale.engine.plans import draws_of
-from stscale.engine.running import compute, literal, task
-from stscale.engine.scoring import By, Scored, all_cases, score_season, score_table, tidy
-from stscale.engine.stores import Output, PathLike
+from stscale.engine.scoring import By, Scored, all_cases, as_dataset, as_table, score_season, score_table, tidy
+from stscale.engine.stores import Output
 from stscale.errors import InputError, some, whole_number
 from stscale.kernels.random import generator
-from stscale.models.base import FLAGS, POSTERIOR, Model, Request, year_step
+from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, Request, Step, year_step
 from stscale.models.catalogue import as_model, labelled
 from stscale.products.catalogue import as_products
 from stscale.products.ozone import DesignValue
@@ -69,7 +67,7 @@ def validate(
             its predictive `mean`, `sd`, 95% interval (`low`, `high`), `crps` and probability integral transform `pit`.
         draws: how many predictive draws, 200 by default.
         seed: for the folds, the fits and the draws.
-        store: a path ending in .zarr, to save the scores and the cases in.
+        store: a path ending in .zarr, to save the scores and the cases in. With one, an unfinished run resumes.
         overwrite: replace scores that are in `store`.
         progress: show progress on standard error.
     """
@@ -78,32 +76,38 @@ def validate(
         raise InputError(f"scores cannot be by {by!r}; choose from {', '.join(get_args(By))}")
     chosen = labelled([as_model(model) for model in ([models] if isinstance(models, Model | str) else models)])
     asked = {label: (model, Request(draws_of(model, draws), seed, as_monitor=True)) for label, model in chosen.items()}
-    groups = splits(obs, holdout, folds, origins, seed)
+    held = splits(obs, holdout, folds, origins, seed)
     rule = cast(DesignValue, as_products(DesignValue.name, standard=standard, threshold=threshold)[0])
     for model in chosen.values():
         model.needs(obs), model.weather_in(obs)
+        sizing.check_memory(sizing.of_fit(model, obs, 0), f"fitting {model.name}")
     settings = {label: model.model_dump() for label, model in chosen.items()}
-    digest = stores.digest_of(obs, settings, [group.tolist() for group in groups], rule.model_dump(), draws, seed)
-    output = None if store is None else Output.of(store, overwrite)
-    if output and output.check("validation", digest) == "finished":
-        return score_table(_stored_cases(output.path), rule, by)
-
-    token, label = uuid.uuid4().hex, "Validating" if progress else None
-    whole = literal(f"observations-{token}", obs)
+    digest = stores.digest_of(obs, settings, [group.tolist() for group in held], rule.model_dump(), draws, seed)
+    label, output = "Validating" if progress else None, None if store is None else Output.of(store, overwrite)
     if origins is None:
-        scoring, fitting = _held_out(asked, obs, whole, groups, rule.standard, token)
-        cases = all_cases(dict(zip(scoring, compute(list(scoring.values()), label, watch=fitting), strict=True)), rule)
+        plan, scoring = _held_out(asked, obs, held, rule.standard)
     else:
-        cases = tidy(compute(hindcasts(asked, whole, pd.DatetimeIndex(groups[0]), token), label))
-    if output:
-        output.claim("validation", digest, {"settings": json.dumps(settings), "seed": seed, **rule.events()})
-        table = score_table(cases, rule, None)
-        table = table.assign(reliability=table["reliability"].map(json.dumps))
-        columns = {name: ("row", column.to_numpy()) for name, column in table.items()}
-        columns |= {f"case_{name}": ("case", column.to_numpy()) for name, column in cases.items()}
-        stores.write(xr.Dataset(columns), output.path)
-        stores.finish(output.path, consolidate=True)
-    return score_table(cases, rule, by)
+        plan = hindcasts(asked, pd.DatetimeIndex(held[0]))
+    wanted = list(scoring) if origins is None else [step.name for step in plan]
+
+    def gathered(results: Iterable[xr.Dataset]) -> pd.DataFrame:
+        if origins is not None:
+            return tidy([as_table(each) for each in results])
+        return all_cases(dict(zip(scoring.values(), map(Scored.of, results), strict=True)), rule)
+
+    if output is None:
+        return score_table(gathered(steps.in_memory(plan, obs, wanted, label).values()), rule, by)
+    with output.held():
+        work = output.path / steps.CHECKPOINTS
+        if not output.claim("validation", digest, {"settings": json.dumps(settings), "seed": seed, **rule.events()}):
+            steps.checkpointed(plan, obs, output.path, label, apart={OBSERVATIONS: work / OBSERVATIONS})
+            cases = gathered(steps.opened(work / name) for name in wanted)
+            table = score_table(cases, rule, None)
+            table = table.assign(reliability=table["reliability"].map(json.dumps))
+            columns = {name: ("row", column.to_numpy()) for name, column in table.items()}
+            groups.write(as_dataset(cases).assign(columns), output.path)
+        paths.remove(work)
+    return score_table(tidy([as_table(groups.open_group(output.path))]), rule, by)
 
 
 def splits(
@@ -135,29 +139,30 @@ def split_sites(
 
 
 def _held_out(
-    models: dict[str, tuple[Model, Request]],
-    obs: xr.Dataset,
-    whole: Delayed,
-    groups: list[np.ndarray],
-    standard: str,
-    token: str,
-) -> tuple[dict[tuple[str, int, int], Delayed], list[Delayed]]:
-    """The tasks that score each model, fold and year; and those of the fits."""
-    scoring, fitting = {}, []
-    for fold, held in enumerate(groups):
-        training, name = _without(held, obs), f"{token}-{fold}"
-        shown = task(f"training-{name}", partial(_without, held), whole)
+    models: dict[str, tuple[Model, Request]], obs: xr.Dataset, folds: list[np.ndarray], standard: str
+) -> tuple[list[Step], dict[str, tuple[str, int, int]]]:
+    """The steps of every fit and score, and the model, fold and year of each that scores."""
+    plan, scoring = [], {}
+    for fold, held in enumerate(folds):
+        training = _without(held, obs)
+        plan.append(shown := Step(f"training/{fold}", partial(_without, held)))
         if lost := calendar(obs).keys() - calendar(training).keys():
             raise InputError(
                 f"only held-out sites have readings in {some(sorted(lost))}; hold out others, or drop the year"
             )
-        for label, (model, request) in models.items():
-            tasks = steps.in_memory(model.for_validation().plan(training, request.seed), shown, f"{name}-{label}")
-            fitting += [each for step, each in tasks.items() if step not in (POSTERIOR, FLAGS)]
+        for number, (label, (model, request)) in enumerate(models.items()):
+            own = [
+                step
+                for step in model.for_validation().plan(training, request.seed)
+                if step.name not in (POSTERIOR, FLAGS)
+            ]
+            names = {step.name: f"fit/{fold}-{number}/{step.name}" for step in own} | {OBSERVATIONS: shown.name}
+            plan += [Step(names[step.name], step.function, tuple(names[need] for need in step.needs)) for step in own]
             for year in calendar(training):
                 score = partial(_score, model, request, held, standard)
-                scoring[label, fold, year] = task(f"score-{name}-{label}-{year}", score, whole, tasks[year_step(year)])
-    return scoring, fitting
+                plan.append(Step(f"score/{fold}-{number}-{year}", score, (OBSERVATIONS, names[year_step(year)])))
+                scoring[plan[-1].name] = label, fold, year
+    return plan, scoring
 
 
 def _without(held: np.ndarray, obs: xr.Dataset) -> xr.Dataset:
@@ -166,10 +171,5 @@ def _without(held: np.ndarray, obs: xr.Dataset) -> xr.Dataset:
 
 def _score(
     model: Model, request: Request, held: np.ndarray, standard: str, obs: xr.Dataset, year: xr.Dataset
-) -> Scored:
-    return score_season(model, request, obs.isel(site=held), year, standard)
-
-
-def _stored_cases(path: Path) -> pd.DataFrame:
-    stored = stores.open_group(path).drop_dims("row")
-    return tidy([pd.DataFrame({str(name).removeprefix("case_"): array.values for name, array in stored.items()})])
+) -> xr.Dataset:
+    return score_season(model, request, obs.isel(site=held), year, standard).stored()

@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from stscale.data.seasons import check_step
+from stscale.data.seasons import calendar, check_step
 from stscale.settings import Settings
 from stscale.spatial.locations import Locations
 
@@ -33,6 +34,22 @@ class Step:
     name: str
     function: Callable[..., xr.Dataset]
     needs: tuple[str, ...] = (OBSERVATIONS,)
+    by_draws: bool = False
+    """Whether it is redone when the chains are extended."""
+
+    def within(self, year: int) -> "Step":
+        """Shown only that year's observations, so that its cost does not grow with the record."""
+        return replace(self, function=partial(_within, year, self.function)) if OBSERVATIONS in self.needs[:1] else self
+
+
+def _within(year: int, function: Callable[..., xr.Dataset], obs: xr.Dataset, *others: xr.Dataset) -> xr.Dataset:
+    return function(obs.sel(time=slice(str(year), str(year))).compute(), *others)
+
+
+def season_size(obs: xr.Dataset) -> tuple[int, int, int]:
+    """The longest season's days or hours, the sites, and the years."""
+    seasons = calendar(obs)
+    return max(map(len, seasons.values())), obs.sizes["site"], len(seasons)
 
 
 def run_steps(steps: Iterable[Step], results: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
@@ -86,6 +103,7 @@ class Model(Settings, ABC):
     """For a model of an annual statistic, its name. Such a model's blocks have one "day", which holds it."""
     assumes: ClassVar[str | None] = None
     """What its design values take for granted about different years, if a user should be told."""
+    _stages: tuple[int, ...] = ()
 
     @abstractmethod
     def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
@@ -112,6 +130,32 @@ class Model(Settings, ABC):
     def weather_in(self, obs: xr.Dataset) -> tuple[str, ...]:
         """The weather variables of `obs` that it uses. With any, a daily model can give adjusted draws."""
         return ()
+
+    @property
+    def extends_draws(self) -> bool:
+        return "chains" in type(self).model_fields
+
+    def years_apart(self, obs: xr.Dataset) -> bool:
+        """Whether each year is fitted by itself, so that more can be added."""
+        return self.hourly is not False
+
+    def after(self, stages: tuple[int, ...]) -> Self:
+        """For chains that have been run to each of so many draws before."""
+        (model := self.model_copy())._stages = stages
+        return model
+
+    def season_bytes(self, obs: xr.Dataset) -> float:
+        """Roughly, of the result of a `year_step`."""
+        days, sites, _ = season_size(obs)
+        return days * sites * (16 + getattr(self, "fields", 0) * hasattr(self, "chains"))
+
+    def fit_bytes(self, obs: xr.Dataset) -> float:
+        """Roughly, of the largest step while it runs."""
+        days, sites, years = season_size(obs)
+        pooled = 1 if self.years_apart(obs) else years
+        return (
+            80 * sites**2 * self.probabilistic + pooled * sites * (16 * sites + 48 * days) + 8 * self.season_bytes(obs)
+        )
 
     def for_validation(self) -> Self:
         """One with the same predictive distribution, which may skip work that only the parameters' summary needs."""

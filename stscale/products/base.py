@@ -61,6 +61,10 @@ class Annual(Product, ABC):
         """The draws (target, draw) for one of `years`, from each season's reduction."""
         return seasons[year]
 
+    def keeps(self, season: int, year: int) -> bool:
+        """Whether `combine` may need a season for any year after this one."""
+        return season > year - 2
+
     def events(self) -> dict[str, str]:
         """The names and descriptions of the probabilities that come with the product."""
         return {}

@@ -61,6 +61,9 @@ class _Between(Annual):
         before, after = (self._source.combine(seasons, each) for each in self.between or ())
         return 100 * (after - before) / np.maximum(before, np.float32(1e-6))
 
+    def keeps(self, season: int, year: int) -> bool:
+        return any(0 <= each - season <= 2 for each in self.between or ())
+
     def events(self) -> dict[str, str]:
         return {self.variable.replace("change", "decline"): f"probability of a decline {self._since}"}
 

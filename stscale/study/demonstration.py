@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from stscale.engine.stores import Output, PathLike
+from stscale.engine.paths import PathLike
+from stscale.engine.stores import Output
+from stscale.errors import InputError
 from stscale.kernels.random import generator
 from stscale.spatial.covariance import Matern
 from stscale.spatial.sphere import cartesian
@@ -37,7 +39,8 @@ def demo(
     progress: bool = False,
 ) -> Path:
     """Write simulated readings and a study file into a directory, and `run` it. Returns the directory."""
-    folder = Output.of(directory, overwrite).path
+    if not isinstance(folder := Output.of(directory, overwrite).path, Path):
+        raise InputError(f"the demo writes its input to {directory}; give a local directory")
     texts = {"simulated_monitors.csv": _simulate().to_csv(index=False, lineterminator="\n"), "study.toml": _STUDY}
     outputs = {Output(folder / name, overwrite): text.encode() for name, text in texts.items()}
     needed = [
@@ -49,7 +52,8 @@ def demo(
         with output.replacing() as partial:
             partial.write_bytes(outputs[output])
     print("These monitors are SIMULATED. Nothing below describes real air.", end="\n\n")
-    return run(folder / "study.toml", workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress)
+    run(folder / "study.toml", workers=workers, scheduler=scheduler, overwrite=overwrite, progress=progress)
+    return folder
 
 
 def _simulate() -> pd.DataFrame:

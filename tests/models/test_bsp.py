@@ -63,9 +63,9 @@ def test_predictions_match_a_direct_matrix_t_calculation():
     obs = simulate_dlm(places[:6], hours(24 * 9))
     fit = ss.fit(obs, ss.BSP(block=2, **PLAIN))
     year, draws = fit._results["years/2020"], np.sqrt(daily_draws(fit, places[6:], 8000, False)[..., 0], dtype=float)
-    own, ordered = year.isel(hour=hour), places[[*year["site_number"].values, 6]]
+    own, ordered = year.isel(hour=hour), places[[*year["site_id"].astype(int).values, 6]]
     filtered = [1, *-year["slopes"].values], [1]
-    shocks = lfilter(*filtered, np.sqrt(obs["ozone"].values[:, year["site_number"]].T) - year["trend"].values)
+    shocks = lfilter(*filtered, np.sqrt(obs["ozone"].values[:, year["site_id"].astype(int)].T) - year["trend"].values)
     vectors = np.stack([shocks[:, hour - 1 :: 24], shocks[:, hour::24]], axis=2).swapaxes(0, 1)
     mean, between = vectors.mean(axis=(0, 1)), correlation(chord_km(ordered, ordered), own["shape"].values)
     freedom, centred = float(own["freedom"]) - 1, (vectors - mean).reshape(9, -1)

@@ -89,7 +89,9 @@ def known_season(sampler, data, state, study, count):
     block = chain._saved(sampler, [State(**each) for each in kept])
     block = block.assign({f"trace_{name}": ("sample", [value]) for name, value in sampler.parameters(state).items()})
     object.__setattr__(period, "sampler", lambda _: sampler)
-    return fields.draw_fields(data, block, periods=[period], calibrated=False, seed=0)
+    return fields.draw_fields(
+        data, block, periods=[period], chosen=list(range(count)), chains=1, calibrated=False, seed=0
+    )
 
 
 def roots_at(year, lonlat, count, **options):

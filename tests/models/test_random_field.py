@@ -77,7 +77,7 @@ def test_both_estimators_recover_known_parameters(family, estimator):
 def test_filled_gaps_are_what_the_other_stations_predict():
     obs, parameters = simulate_field(COUNTY[:4], hours(50), "gneiting", 0.3), FAMILIES["gneiting"][1]
     year = ss.fit(obs, ss.RandomField(parameters=parameters, window=1, **PAPERS))._results["years/2020"]
-    covariance = dense("gneiting", COUNTY[year["site_number"]], 3)
+    covariance = dense("gneiting", COUNTY[year["site_id"].astype(int)], 3)
     for hour, site in np.argwhere(~year["seen"].values[1:-1]):
         others = np.where(np.arange(4) == site, np.nan, year["residual"].values[hour : hour + 3]).ravel()
         expected = condition(covariance, others, parameters[0] * parameters[-1])[0][4 + site]

@@ -46,7 +46,9 @@ class BSP(Model):
             for name in names:
                 if np.sum(np.isfinite(at_sites(obs, name, Hours.of(obs, year))).sum(axis=0) >= 48) < 2:
                     raise InputError(f"{name!r} is measured at under two ozone sites in {year}; leave it out")
-            steps.append(Step(prepared := f"prepared/{year}", partial(fitting.prepare, year=year, **settings)))
+            steps.append(
+                Step(prepared := f"prepared/{year}", partial(fitting.prepare, year=year, **settings)).within(year)
+            )
             hours = [
                 Step(f"hour/{year}-{hour}", partial(fitting.fit_hour, hour=hour), (prepared,)) for hour in range(24)
             ]
@@ -60,7 +62,7 @@ class BSP(Model):
         return prediction.predict(year, locations, request)
 
     def tables(self, obs: xr.Dataset, years: list[xr.Dataset]) -> list[dict[str, pd.DataFrame]]:
-        return [fitting.tables(obs, year) for year in years]
+        return [fitting.tables(year) for year in years]
 
     def _responses(self, obs: xr.Dataset) -> tuple[str, ...]:
         available = [*weather.stored(obs), *(name for name in covariates.stored(obs) if "time" in obs[name].dims)]

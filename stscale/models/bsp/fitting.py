@@ -70,7 +70,7 @@ def prepare(
                 "slopes": ("lag", slopes[0]),
                 "seen": (("time", "site"), ~missing),
                 "position": (("site", "xyz"), hours.position),
-                "site_number": ("site", hours.sites),
+                "site_id": ("site", obs["site"].values[hours.sites]),
                 "first_day": ("site", first_days[order]),
                 "km": (("site", "other"), km),
                 "warp_knots": (("warp_knot", "xyz"), warp.knots),
@@ -149,13 +149,13 @@ def posterior(*years: xr.Dataset) -> xr.Dataset:
     return table.to_xarray().set_coords(list(table)).assign_attrs(approximation="", unconverged=", ".join(short))
 
 
-def tables(obs: xr.Dataset, year: xr.Dataset) -> dict[str, pd.DataFrame]:
+def tables(year: xr.Dataset) -> dict[str, pd.DataFrame]:
     """Dou's check of leakage, where the deformation puts the sites, and each hour's hyperparameters."""
     warp, position, shapes = warp_of(year), year["position"].values, year["shape"].values
     leakage = {"block": _LENGTHS, "correlation": year["leakage"].values, "before_ar": float(year["correlation_before"])}
     places = pd.DataFrame(np.hstack([flattened(position, warp.knots), warp(position)[:, :2]]))
     places = places.set_axis(["east", "north", "deformed_east", "deformed_north"], axis=1)
-    places.insert(0, "site", obs["site"].values[year["site_number"].values])
+    places.insert(0, "site", year["site_id"].values)
     hours = {
         "hour": range(24),
         "range": np.exp(shapes[:, 0]),

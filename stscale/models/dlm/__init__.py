@@ -73,6 +73,11 @@ class DLM(WithWeather):
             )
         return names
 
+    @property
+    def extends_draws(self) -> bool:
+        """Studies C and D take their ranges from chains of the same length."""
+        return self.study not in ("C", "D")
+
     def for_validation(self) -> Self:
         if self.study or "draws" in self.model_fields_set:
             return self
@@ -91,12 +96,12 @@ class DLM(WithWeather):
         for year, times in calendar(obs).items():
             self._check(obs, hours := Hours.of(obs, year))
             thin = self.thin or int(np.clip(math.ceil(np.isnan(hours.root).mean() / 0.15), 1, 3))
-            schedule = Schedule.keeping(self.warmup, self.draws, thin, self.chains, self.fields)
+            schedule = Schedule(self.warmup, self.draws, thin, math.ceil(self.fields / self.chains), self._stages)
             warmth = tuple(f"temperature/{year}" for _ in self.weather_in(obs))
             for name, step in zip(self.weather_in(obs), warmth, strict=True):
-                sizes = {"shape": (self.chains, self.draws), "fields": self.chains * schedule.snapshots}
+                sizes = {"shape": (self.chains, self.draws), "fields": self.chains * len(schedule.chosen())}
                 fit = partial(temperature.fit, year=year, name=name, paper=bool(self.study), seed=seed)
-                steps.append(Step(step, partial(fit, **sizes)))
+                steps.append(Step(step, partial(fit, **sizes), by_draws=True).within(year))
             prepare = partial(
                 chain.prepare,
                 year=year,
@@ -104,7 +109,7 @@ class DLM(WithWeather):
                 paper=bool(self.study),
                 site_effects=self.site_effects,
             )
-            steps.append(Step(data := f"data/{year}", prepare, (OBSERVATIONS, *warmth)))
+            steps.append(Step(data := f"data/{year}", prepare, (OBSERVATIONS, *warmth)).within(year))
             periods, blocks = [chain.Period(week, "A") for week in chain.weeks(len(times))], []
             if self.study in ("A", "C", "D"):
                 blocks = self._sampling(steps, data, periods, hours, schedule, seed)
@@ -114,8 +119,15 @@ class DLM(WithWeather):
             if self.study != "A":
                 periods = [chain.Period(slice(0, len(times)), self.study)]
                 blocks = self._sampling(steps, data, periods, hours, schedule, seed)
-            drawing = partial(fields.draw_fields, periods=periods, calibrated=self.calibrated, seed=seed)
-            steps.append(Step(year_step(year), drawing, (data, *warmth, *blocks)))
+            drawing = partial(
+                fields.draw_fields,
+                periods=periods,
+                chosen=schedule.chosen(),
+                chains=self.chains,
+                calibrated=self.calibrated,
+                seed=seed,
+            )
+            steps.append(Step(year_step(year), drawing, (data, *warmth, *blocks), by_draws=True))
             labels += [f"{times[each.hours.start]:%Y-%m-%d}" if self.study == "A" else year for each in periods]
             warm, traces = [*warm, *warmth], traces + blocks
         index = pd.Index(labels, name="week", dtype=object) if self.study == "A" else pd.Index(labels, name="year")
@@ -140,7 +152,7 @@ class DLM(WithWeather):
         )
 
     def tables(self, obs: xr.Dataset, years: list[xr.Dataset]) -> list[dict[str, pd.DataFrame]]:
-        return [fields.tables(obs, year) for year in years]
+        return [fields.tables(year) for year in years]
 
     def _sampling(
         self, steps: list[Step], data: str, periods: list[chain.Period], hours: Hours, schedule: Schedule, seed: int

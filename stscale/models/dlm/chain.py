@@ -56,7 +56,7 @@ def prepare(
         locations = Locations(schema.lonlat(sites), sites[list(covariates)])
         values = temperature.regressor(drawn, locations, parts - usual[:, hours.times.hour])
         data = data.assign(regressor=(("time", "site"), values.T.astype(float)), usual=(("piece", "hour"), usual))
-    return data.assign(root=(("time", "site"), root), site_number=("site", hours.sites), year=year)
+    return data.assign(root=(("time", "site"), root), site_id=("site", obs["site"].values[hours.sites]), year=year)
 
 
 def with_weekly_ranges(data: xr.Dataset, *blocks: xr.Dataset) -> xr.Dataset:

@@ -41,13 +41,19 @@ def parts_of(year: xr.Dataset, segment: int) -> list[Part]:
 
 
 def draw_fields(
-    data: xr.Dataset, *results: xr.Dataset, periods: list[chain.Period], calibrated: bool, seed: int
+    data: xr.Dataset,
+    *results: xr.Dataset,
+    periods: list[chain.Period],
+    chosen: list[int],
+    chains: int,
+    calibrated: bool,
+    seed: int,
 ) -> xr.Dataset:
     """`results` are any temperature's, and then the blocks by period."""
     data, warm = data.compute(), int("regressor" in data)
     size = (len(results) - warm) // len(periods)
     blocks = [results[first : first + size] for first in range(warm, len(results), size)]
-    hours, sites, count = *data["root"].shape, sum(block.sizes["state"] - 1 for block in blocks[0])
+    hours, sites, count = *data["root"].shape, chains * len(chosen)
     year = data.drop_vars(["root", "regressor", "range"], errors="ignore").assign(_segments(data, periods, blocks))
     year.coords["component"] = np.arange(5 if periods[0].study else 4)
     parts = parts_of(year, 0)
@@ -55,9 +61,9 @@ def draw_fields(
     sums, weights = np.zeros((2, hours, 2, sites)), np.empty((len(periods), year.sizes["component"], 5, count))
     for row, period in enumerate(periods):
         sampler, span, ends = period.sampler(data), period.hours, []
-        snapshots = ((block, each) for block in blocks[row] for each in range(block.sizes["state"] - 1))
-        for draw, snapshot in enumerate(snapshots):
-            state = chain.restored(sampler, *snapshot)
+        snapshots = [(block, each) for block in blocks[row] for each in range(block.sizes["state"] - 1)]
+        for draw, number in enumerate(np.arange(len(snapshots)).reshape(chains, -1)[:, chosen].T.ravel()):
+            state = chain.restored(sampler, *snapshots[number])
             drawn = sampler.drawn(state, generator(seed, "fields", int(data["year"]), row, draw))
             loads = sampler.terms @ drawn.weights.T
             for field, part in zip(fields, parts, strict=True):
@@ -154,14 +160,14 @@ def _with_twins(matrix: np.ndarray, km: np.ndarray, year: xr.Dataset) -> np.ndar
     return matrix - float(year["nugget"]) * ((km == 0) - np.eye(len(km)))
 
 
-def tables(obs: xr.Dataset, year: xr.Dataset) -> dict[str, pd.DataFrame]:
+def tables(year: xr.Dataset) -> dict[str, pd.DataFrame]:
     """The smoothed states, on the square-root scale."""
     times, paths = year.indexes["time"], {"level": "level"}
     paths |= {"coefficient": "coefficient", "temperature_slope": "lapse_per_km"} if "pieces" in year else {}
     states = pd.DataFrame({"time": times})
     for name, label in paths.items():
         states[label], states[f"{label}_sd"] = year[name].values.mean(axis=1), year[name].values.std(axis=1, ddof=1)
-    mean, sites = year["amplitude_mean"].values, obs["site"].values[year["site_number"].values]
+    mean, sites = year["amplitude_mean"].values, year["site_id"].values
     if "cycle_weights" in year:  # the part of a site's lasting cycle that is in phase
         shared, own = year["mean_cycle"].values.mean(axis=1)[1:].reshape(2, 2), year["cycle_weights"].values[:, 1:]
         mean = mean + np.einsum("sjk,jk->js", own.reshape(-1, 2, 2), shared / np.linalg.norm(shared, axis=1)[:, None])

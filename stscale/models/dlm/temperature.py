@@ -105,7 +105,7 @@ def fit(
         .assign(
             {
                 "station_position": (("station", "xyz"), position),
-                "station_number": ("station", used),
+                "station_id": ("station", obs["station"].values[used]),
                 "station_height": ("station", height),
                 "mean_metres": metres.mean(),
                 "temperature_sd": sd,
@@ -118,7 +118,7 @@ def fit(
 
 def further(year: xr.Dataset, readings: xr.DataArray, hours: int, rng: np.random.Generator) -> xr.Dataset:
     """Draws for the last `hours` of `readings`, which are forecasts or missing."""
-    recent = readings.isel(station=year["station_number"].values, time=slice(-_RECENT_HOURS - hours, None))
+    recent = readings.sel(station=year["station_id"].values).isel(time=slice(-_RECENT_HOURS - hours, None))
     where = year["station_position"].values, year["station_height"].values
     stations = _Stations(recent.transpose("time", "station").values, recent.indexes["time"], *where)
     distance, nugget, sd = (float(year[f"temperature_{name}"]) for name in ("range", "nugget", "sd"))

@@ -69,7 +69,7 @@ class HierarchicalAR(WithWeather):
     fields: pydantic.PositiveInt = 200
 
     def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
-        seasons = {year: Season.of(obs, year).ozone for year in calendar(obs)}
+        seasons = {year: Season.of(obs.sel(time=str(year)), year).ozone for year in calendar(obs)}
         for year, ozone in seasons.items():
             if min(ozone.shape) < 2:
                 raise InputError(
@@ -80,14 +80,21 @@ class HierarchicalAR(WithWeather):
         steps = []
         if names := self.weather_in(obs):
             increments = partial(fit_increments, names=names, shape=(self.chains, self.draws), seed=seed)
-            steps = [Step(_WEATHER[0], increments), Step(_WEATHER[1], partial(fit_anomalies, names=names))]
+            steps = [
+                Step(_WEATHER[0], increments, by_draws=True),
+                Step(_WEATHER[1], partial(fit_anomalies, names=names)),
+            ]
         weather = tuple(step.name for step in steps)
         for pool, years in pools.items():
-            steps += self._choosing(obs, pool, years, weather, seed)
-            steps += self._sampling(pool, {year: seasons[year] for year in years}, weather, seed)
+            own = self._choosing(obs, pool, years, weather, seed)
+            own += self._sampling(pool, {year: seasons[year] for year in years}, weather, seed)
+            steps += [step.within(*years) for step in own] if self.years_apart(obs) else own
         traces = tuple(step.name for step in steps if step.name.startswith(("weather/", "decay/", "chain/")))
         gather = partial(chain.posterior, years=list(pools.values()), chains=self.chains, joint="joint" in pools)
         return [*steps, Step(POSTERIOR, gather, traces)]
+
+    def years_apart(self, obs: xr.Dataset) -> bool:
+        return self.pooling == "per-year" and not self.weather_in(obs)
 
     def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
         return prediction.predict(year, locations, request)
@@ -130,10 +137,10 @@ class HierarchicalAR(WithWeather):
                 blocks.append(f"chain/{pool}-{number}-{sweeps.stop}")
                 yield Step(blocks[-1], advance, needs)
         for year, name in bases.items():
-            fields = partial(draw_fields, chains=self.chains, seed=seed)
-            yield Step(year_step(year), fields, (OBSERVATIONS, name, *weather, *blocks))
+            fields = partial(draw_fields, chains=self.chains, chosen=schedule.chosen(), seed=seed)
+            yield Step(year_step(year), fields, (OBSERVATIONS, name, *weather, *blocks), by_draws=True)
 
     def _schedule(self, seasons: list[np.ndarray]) -> Schedule:
         missing = sum(np.isnan(ozone).sum() for ozone in seasons) / sum(ozone.size for ozone in seasons)
         thin = self.thin or int(np.clip(math.ceil(missing / 0.08), 1, 8))
-        return Schedule.keeping(self.warmup, self.draws, thin, self.chains, self.fields)
+        return Schedule(self.warmup, self.draws, thin, math.ceil(self.fields / self.chains), self._stages)

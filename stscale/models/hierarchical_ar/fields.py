@@ -16,7 +16,9 @@ from stscale.models.weather.increments import INCREMENT, Carried
 from stscale.spatial.covariance import square_root
 
 
-def draw_fields(obs: xr.Dataset, stored: xr.Dataset, *inputs: xr.Dataset, chains: int, seed: int) -> xr.Dataset:
+def draw_fields(
+    obs: xr.Dataset, stored: xr.Dataset, *inputs: xr.Dataset, chains: int, chosen: list[int], seed: int
+) -> xr.Dataset:
     """`stored` is the year's basis. Then come any weather's increments and anomalies, and the blocks by chain.
 
     A snapshot holds only the imputed readings and the first day, so the other days are drawn afresh from
@@ -27,7 +29,7 @@ def draw_fields(obs: xr.Dataset, stored: xr.Dataset, *inputs: xr.Dataset, chains
     basis, position, present = Basis(stored), stored["position"].values, stored["present"].values
     loaded = [block[["point", *state_names(basis.year)]].compute() for block in inputs if "point" in block]
     snapshots = [(block, state) for block in loaded for state in range(block.sizes["state"] - 1)]
-    order = np.arange(len(snapshots)).reshape(chains, -1).T.ravel()
+    order = np.arange(len(snapshots)).reshape(chains, -1)[:, chosen].T.ravel()
     first = np.empty((present.sum(), 1, len(order)), np.float32)
     shocks = np.empty((len(order), present.sum(), len(basis.root) - 1), np.float32)
     scalars, vectors = (

@@ -33,7 +33,7 @@ class IDW(Model):
     neighbours: pydantic.PositiveInt = 8
 
     def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
-        return [Step(year_step(year), partial(_readings, year=year)) for year in calendar(obs)]
+        return [Step(year_step(year), partial(_readings, year=year)).within(year) for year in calendar(obs)]
 
     def predict(self, year: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
         sites, readings = year["position"].values, np.ascontiguousarray(year["ozone"].values)

@@ -55,7 +55,7 @@ class RandomField(WithWeather):
     def steps(self, obs: xr.Dataset, seed: int) -> list[Step]:
         check_size(obs, self.name, *((2, 2) if self.parameters else (3, 48)))
         fit = partial(fitting.fit_year, names=self.weather_in(obs), **self.model_dump(exclude={"weather"}))
-        years = [Step(year_step(year), partial(fit, year=year)) for year in calendar(obs)]
+        years = [Step(year_step(year), partial(fit, year=year)).within(year) for year in calendar(obs)]
         gather = partial(fitting.posterior, correlation=self.correlation)
         return [*years, Step(POSTERIOR, gather, tuple(step.name for step in years))]
 

@@ -36,7 +36,7 @@ def fit_year(
         {
             "residual": (("time", "site"), estimators.filled(residuals, hours.position, found, window)),
             "seen": (("time", "site"), np.isfinite(residuals)),
-            "site_number": ("site", hours.sites),
+            "site_id": ("site", obs["site"].values[hours.sites]),
             "variance": variance,
             "relative_sd": (
                 "time",
@@ -64,7 +64,7 @@ def posterior(*years: xr.Dataset, correlation: str) -> xr.Dataset:
 def tables(obs: xr.Dataset, year: xr.Dataset, correlation: str) -> dict[str, pd.DataFrame]:
     """The trend's coefficients; and correlations by distance, direction and lag, sample beside fitted."""
     pairs = estimators.sample_correlations(year["residual"].where(year["seen"]).values, year["position"].values)
-    one, other = (obs.isel(site=year["site_number"].values[pairs[name]]) for name in ("site", "other"))
+    one, other = (obs.sel(site=year["site_id"].values[pairs[name]]) for name in ("site", "other"))
     east = (other["lon"].values - one["lon"].values) * np.cos(np.radians(one["lat"].values))
     pairs = pairs.assign(
         site=one["site"].values,
