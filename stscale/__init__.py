@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from stscale.products.hourly import W126, DailyMax, HourlyMean, Temperature
     from stscale.products.ozone import DesignValue, ExceedanceDays, FourthHighest, SeasonMean, Series
     from stscale.products.trends import AdjustedChange, AdjustedMean, Change
+    from stscale.report import plot
+    from stscale.report.page import write_report
     from stscale.spatial.grids import Grid
     from stscale.study.demonstration import demo
     from stscale.study.runner import run
@@ -38,7 +40,7 @@ __all__ = [
     "ExceedanceDays", "Exposure", "Fit", "FourthHighest", "Grid", "HierarchicalAR", "HourlyMean", "InputError",
     "Multiscale", "RandomField", "SeasonMean", "SeasonalKriging", "Series", "StscaleWarning", "Temperature",
     "ThinPlate", "check", "correlogram", "demo", "design_values", "explore", "fetch", "fit", "forecast", "open_fit",
-    "predict", "read", "run", "simulate", "validate", "variogram",
+    "plot", "predict", "read", "run", "simulate", "validate", "variogram", "write_report",
 ]  # fmt: skip
 
 # Names are imported on first use, so that `stscale --help` need not wait for NumPy, numba and Dask.
@@ -65,6 +67,7 @@ _HOMES = {
     "products.hourly": "DailyMax HourlyMean Temperature W126",
     "products.ozone": "DesignValue ExceedanceDays FourthHighest SeasonMean Series",
     "products.trends": "AdjustedChange AdjustedMean Change",
+    "report.page": "write_report",
     "spatial.grids": "Grid",
     "study.demonstration": "demo",
     "study.runner": "run",
@@ -74,6 +77,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("stscale")
+    if name == "plot":
+        return import_module("stscale.report.plot")
     for home, names in _HOMES.items():
         if name in names.split():
             return getattr(import_module(f"stscale.{home}"), name)

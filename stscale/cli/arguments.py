@@ -65,11 +65,12 @@ def parser() -> argparse.ArgumentParser:
         _forecast,
         _validate,
         _check,
+        _report,
     ):
         command = commands.add_parser(add.__name__[1:].replace("_", "-"), help=add.__doc__, description=add.__doc__)
         add(command)
         command.add_argument("--overwrite", action="store_true", help="replace output that exists")
-        if add not in (_fetch, _ingest, _design_values, _explore):
+        if add not in (_fetch, _ingest, _design_values, _explore, _report):
             where = command.add_mutually_exclusive_group()
             where.add_argument(
                 "--workers", type=int, metavar="N", help="start N worker processes (default: use threads)"
@@ -77,7 +78,7 @@ def parser() -> argparse.ArgumentParser:
             where.add_argument(
                 "--scheduler", metavar="ADDRESS", help="use a Dask scheduler (or set DASK_SCHEDULER_ADDRESS)"
             )
-        if add not in (_ingest, _design_values, _explore):
+        if add not in (_ingest, _design_values, _explore, _report):
             command.add_argument("--quiet", action="store_true", help="show no progress")
     return root
 
@@ -200,6 +201,14 @@ def _check(command: argparse.ArgumentParser) -> None:
     _add_draws(command)
     _add_seed(command)
     command.add_argument("-o", "--output", required=True, metavar="DIR", help="gets a CSV file for each table")
+
+
+def _report(command: argparse.ArgumentParser) -> None:
+    """Write one HTML file about observations, fits, predictions and validations."""
+    command.add_argument("paths", nargs="+", metavar="PATH", help="a store, a NetCDF prediction, or a study's folder")
+    command.add_argument("--title", default="Ozone", help="of the page")
+    command.add_argument("--site", action="append", metavar="ID", help="show its series; repeat for several")
+    command.add_argument("-o", "--output", required=True, metavar="report.html")
 
 
 def _add_weather(command: argparse.ArgumentParser, meaning: str) -> None:

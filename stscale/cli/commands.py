@@ -96,6 +96,11 @@ def check(options: Namespace) -> None:
     print(f"Wrote {options.output}")
 
 
+def report(options: Namespace) -> None:
+    ss.write_report(options.paths, options.output, sites=options.site, **_pick(options, "title", "overwrite"))
+    print(f"Wrote {options.output}")
+
+
 def _at_targets(options: Namespace, function: Callable[..., Any]) -> None:
     inputs = (options.at, options.region, *(options.covariates or ()))
     inputs += tuple(

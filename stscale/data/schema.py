@@ -13,7 +13,7 @@ from stscale.errors import InputError, some
 OZONE = {"standard_name": "mole_fraction_of_ozone_in_air", "units": "ppb"}
 LON = {"standard_name": "longitude", "units": "degrees_east"}
 LAT = {"standard_name": "latitude", "units": "degrees_north"}
-TIME = {"standard_name": "time", "long_name": "local standard time"}
+TIME = {"standard_name": "time", "long_name": "local standard time", "units_metadata": "leap_seconds: none"}
 CONVENTIONS = {"Conventions": "CF-1.11"}
 
 

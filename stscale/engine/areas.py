@@ -55,7 +55,7 @@ class Areas:
                 (("year", "region"), slice(None)) if name == "population" and len(censuses) > 1 else (("region",), 0)
             )
             share = np.minimum(part / np.where(total > 0, total, np.nan), 1)
-            coordinates.coords[name] = dims, total[rows], {"units": units}
+            coordinates.coords[name] = dims, total[rows], {"long_name": f"{name} of the region", "units": units}
             coordinates.coords[f"{name}_covered"] = (
                 dims,
                 share[rows],

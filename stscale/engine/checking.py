@@ -47,10 +47,7 @@ def check(fit: Fit, *, draws: int | None = None, seed: int = 0, progress: bool =
     for quantity, group in cases[cases["time"].isna()].groupby("quantity", sort=False):
         errors = group.groupby("year")["residual"].agg(_rms).rename(f"{str(quantity).replace('-', '_')}_rmse")
         tables["by_year"] = tables["by_year"].merge(errors.reset_index(), "outer")
-    own = fit.model.tables(obs, [opened(fit._results[year_step(year)]) for year in tasks])
-    for name in own[0] if own else ():
-        tables[name] = pd.concat([each[name] for each in own], ignore_index=True)
-    return tables
+    return tables | fit._own_tables()
 
 
 def _score(model: Model, request: Request, result: Result, obs: xr.Dataset) -> Scored:

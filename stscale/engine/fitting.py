@@ -1,5 +1,6 @@
 """Fitting a model, and the fit that results."""
 
+import html
 import json
 import warnings
 from collections.abc import Mapping
@@ -16,7 +17,7 @@ from stscale.engine import convergence, extending, groups, paths, sizing, steps,
 from stscale.engine.paths import PathLike
 from stscale.engine.stores import Output
 from stscale.errors import InputError, StscaleWarning, some, whole_number
-from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model
+from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, year_step
 from stscale.models.catalogue import as_model
 
 _FLAG_COLUMNS = ("site", "start", "end", "reason", "ppb")
@@ -64,7 +65,23 @@ class Fit:
         """Whether every search reached its mode, or the chains an R-hat of 1.01 and an effective sample of 400."""
         return convergence.doubts(self.posterior, self.summary) is None
 
-    def __repr__(self) -> str:
+    def _repr_html_(self) -> str:
+        """For a notebook."""
+        notes = [*self._preamble(), *([convergence.verdict(self.posterior, self.summary)] if len(self.summary) else [])]
+        tables = [
+            each.to_html(float_format="{:.4g}".format)
+            for each in (self.summary, self.flags.head(_FLAGS_SHOWN))
+            if len(each)
+        ]
+        return "".join([*(f'<p style="white-space: pre-wrap">{html.escape(each)}</p>' for each in notes), *tables])
+
+    def _own_tables(self) -> dict[str, pd.DataFrame]:
+        """The model's part of `check`."""
+        years = [steps.opened(self._results[year_step(year)]) for year in calendar(self.observations)]
+        own = self.model.tables(self.observations, years)
+        return {name: pd.concat([each[name] for each in own], ignore_index=True) for name in (own[0] if own else ())}
+
+    def _preamble(self) -> list[str]:
         obs = self.observations
         lines = [
             f"{self.model.name} fitted to {int(obs['ozone'].count()):,} readings at {obs.sizes['site']:,} sites, "
@@ -83,6 +100,10 @@ class Fit:
                 lines.append(f"Mean squared error at the sites set aside, in ppb squared\n{table}")
             elif name not in self.posterior.dims:
                 lines.append(f"{name}: {some(np.atleast_1d(fixed), 12)} {fixed.attrs.get('units', '')}".strip())
+        return lines
+
+    def __repr__(self) -> str:
+        lines = self._preamble()
         if len(self.summary):
             formats = dict.fromkeys(self.summary.columns, "{:.4g}".format)
             formats |= {"r_hat": "{:.3f}".format, "ess_bulk": "{:.0f}".format, "ess_tail": "{:.0f}".format}

@@ -153,6 +153,9 @@ class Plan:
             "fit_seed": fit.seed,
         }
         attributes = {"model": recipe.model.name, "seed": recipe.request.seed, "settings": json.dumps(settings)}
+        monitors = schema.lonlat(fit.observations)[fit.observations["ozone"].notnull().any("time").values]
+        attributes |= {"monitor_lon": monitors[:, 0].tolist(), "monitor_lat": monitors[:, 1].tolist()}
+        attributes |= {"title": "Predicted ozone", "source": "stscale", "history": f"Predicted by {recipe.model.name}"}
         if remark := recipe.model.remark(fit.observations):
             attributes["comment"] = remark
         dataset = dataset.assign_coords({dim: (dim, *axis) for dim, axis in axes.items() if dim in dataset.dims})

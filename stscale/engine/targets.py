@@ -97,13 +97,16 @@ class Targets:
 
 def _grid_coordinates(grid: Grid, lonlat: np.ndarray) -> xr.Dataset:
     axes = {axis["axis"]: axis for axis in grid.crs.cs_to_cf()}
+    # On a grid of degrees the axes have those standard names, which CF allows only once.
+    kind = "long_name" if grid.crs.is_geographic else "standard_name"
+    lon, lat = ({kind: each["standard_name"], "units": each["units"]} for each in (schema.LON, schema.LAT))
     return xr.Dataset(
         coords={
             "x": ("x", grid.x, axes.get("X")),
             "y": ("y", grid.y, axes.get("Y")),
-            "lon": (("y", "x"), lonlat[..., 0], schema.LON),
-            "lat": (("y", "x"), lonlat[..., 1], schema.LAT),
-            "crs": ((), np.int32(0), grid.crs.to_cf()),
+            "lon": (("y", "x"), lonlat[..., 0], lon),
+            "lat": (("y", "x"), lonlat[..., 1], lat),
+            "crs": ((), np.int32(0), grid.crs.to_cf() | {"long_name": "coordinate reference system"}),
         }
     )
 

@@ -82,6 +82,11 @@ def validate(
         model.needs(obs), model.weather_in(obs)
         sizing.check_memory(sizing.of_fit(model, obs, 0), f"fitting {model.name}")
     settings = {label: model.model_dump() for label, model in chosen.items()}
+    how = {"folds": folds, "origins": origins, "draws": draws, "limit": rule.model_dump()}
+    how |= {} if holdout is None else {"holdout": obs["site"].values[held[0]].tolist()}
+    how = {
+        key: int(value) if isinstance(value, np.integer) else value for key, value in how.items() if value is not None
+    }
     digest = stores.digest_of(obs, settings, [group.tolist() for group in held], rule.model_dump(), draws, seed)
     label, output = "Validating" if progress else None, None if store is None else Output.of(store, overwrite)
     if origins is None:
@@ -99,13 +104,15 @@ def validate(
         return score_table(gathered(steps.in_memory(plan, obs, wanted, label).values()), rule, by)
     with output.held():
         work = output.path / steps.CHECKPOINTS
-        if not output.claim("validation", digest, {"settings": json.dumps(settings), "seed": seed, **rule.events()}):
+        if not output.claim(
+            "validation", digest, {"settings": json.dumps({"models": settings} | how), "seed": seed, **rule.events()}
+        ):
             steps.checkpointed(plan, obs, output.path, label, apart={OBSERVATIONS: work / OBSERVATIONS})
             cases = gathered(steps.opened(work / name) for name in wanted)
             table = score_table(cases, rule, None)
             table = table.assign(reliability=table["reliability"].map(json.dumps))
             columns = {name: ("row", column.to_numpy()) for name, column in table.items()}
-            groups.write(as_dataset(cases).assign(columns), output.path)
+            groups.write(as_dataset(cases).assign(columns).assign_attrs(columns=json.dumps(list(table))), output.path)
         paths.remove(work)
     return score_table(tidy([as_table(groups.open_group(output.path))]), rule, by)
 

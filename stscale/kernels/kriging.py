@@ -6,6 +6,8 @@ from numpy import uint64
 from stscale.kernels import kernel
 
 _REDUNDANT = 1e-10
+_POSITION = 0xFFF
+"""The last bits of a gain give way to its position among the candidates."""
 
 
 @kernel
@@ -28,6 +30,7 @@ def greedy_weights(
     left = np.empty(targets)
     factor, picks, loading = np.empty((size, width)), np.empty(size, np.int64), np.empty(size)
     own, shared, gain, row = np.empty(width), np.empty(width), np.empty(width), np.empty(width)
+    bits = gain.view(np.int64)
     for target in range(targets):
         sites = candidates[target]
         for j in range(width):
@@ -36,16 +39,21 @@ def greedy_weights(
         while used < size:
             for j in range(width):
                 gain[j] = shared[j] ** 2 / own[j] if own[j] > _REDUNDANT * variance else 0.0
-            pick, best = 0, 0.0
-            for j in range(width):
-                if gain[j] > best:
-                    pick, best = j, gain[j]
-            if best <= 1e-14 * variance:
+            best = 0
+            for j in range(width):  # positive floats order as their bits do, and a maximum of integers vectorises
+                best = max(best, (bits[j] | _POSITION) - j)
+            pick = _POSITION - (best & _POSITION)
+            if gain[pick] <= 1e-14 * variance:
                 break
             site = uint64(sites[pick])
             for j in range(width):
                 row[j] = between[site, uint64(sites[j])]
-            for earlier in range(used):
+            for earlier in range(0, used - 3, 4):
+                a, b, c, d = factor[earlier], factor[earlier + 1], factor[earlier + 2], factor[earlier + 3]
+                w, x, y, z = a[pick], b[pick], c[pick], d[pick]
+                for j in range(width):
+                    row[j] -= w * a[j] + x * b[j] + y * c[j] + z * d[j]
+            for earlier in range(used - used % 4, used):
                 overlap = factor[earlier, pick]
                 for j in range(width):
                     row[j] -= overlap * factor[earlier, j]

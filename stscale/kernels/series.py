@@ -74,20 +74,33 @@ def compose(
     `gap` is a weighted sum over the target's sites (`index`, `weights`) that lack the day's reading. For those,
     slots (day, site) gives a row of `gaps` (row, draw), and for the others it is negative.
     """
-    draws = block.shape[2]
-    gap, rows, shares = np.empty(draws, float32), np.empty_like(index[0]), np.empty_like(weights[0])
+    (_, days, draws), sites = block.shape, slots.shape[1]
+    absences, absent = np.zeros(sites, np.uint32), np.empty((sites, days), np.uint32)
+    for day in range(days):
+        for site in range(sites):
+            absent[site, absences[site]] = day
+            absences[site] += slots[day, site] >= 0
+    gap, counts = np.empty(draws, float32), np.empty(days, np.uint32)
+    rows, shares = np.empty((days, index.shape[1]), np.uint32), np.empty((days, index.shape[1]), float32)
     for target in range(block.shape[0]):
         level, amplitude, sd = by_draw[target, 0], by_draw[target, 1], by_draw[target, 2]
-        for day in range(block.shape[1]):
-            count = 0
-            for k in range(index.shape[1]):
-                rows[count], shares[count] = slots[day, np.uint32(index[target, k])], weights[target, k]
-                count += rows[count] >= 0
+        counts[:] = 0
+        for k in range(index.shape[1]):
+            own = np.uint32(index[target, k])
+            for number in range(absences[own]):
+                when = absent[own, number]
+                rows[when, counts[when]], shares[when, counts[when]] = slots[when, own], weights[target, k]
+                counts[when] += 1
+        for day in range(days):
             gap[:] = 0
-            for k in range(count):
-                departure, share = gaps[rows[k]], shares[k]
+            for k in range(1, counts[day], 2):
+                one, other, a, b = gaps[rows[day, k - 1]], gaps[rows[day, k]], shares[day, k - 1], shares[day, k]
                 for draw in range(draws):
-                    gap[draw] += share * departure[draw]
+                    gap[draw] += a * one[draw] + b * other[draw]
+            if counts[day] % 2:
+                one, a = gaps[rows[day, counts[day] - 1]], shares[day, counts[day] - 1]
+                for draw in range(draws):
+                    gap[draw] += a * one[draw]
             row = block[target, day]
             shift, anomaly, volatility = by_day[target, 0, day], by_day[target, 1, day], by_day[target, 2, day]
             for draw in range(draws):

@@ -96,6 +96,8 @@ def _explore(
     dims = ("site", "bin") if local else ("bin",)
     result = xr.Dataset({name: (dims[: array.ndim], array) for name, array in arrays.items()})
     result = result.assign_coords(distance=(dims, found.km, {"units": "km"}), pairs=(dims, found.pairs))
+    unit_name = "ppb squared" if of in ("ozone", "fourth-highest") else "standardised"
+    result["empirical"].attrs["long_name"] = "correlation" if as_correlation else f"semivariance, {unit_name}"
     if local:
         result = result.assign_coords(obs[["lon", "lat"]].sel(site=record.site).coords).sortby("site")
     return result.isel(bin=whole.pairs > 0).assign_attrs(quantity=of)

@@ -64,6 +64,13 @@ def _describe_regions(prediction: xr.Dataset) -> str:
     return "\n".join(lines)
 
 
+def products_of(prediction: xr.Dataset) -> list[str]:
+    """The stems of those that are mapped, design values first."""
+    names = [str(name) for name, array in prediction.data_vars.items() if "region" not in array.dims]
+    stems = {name.rpartition("_")[0] for name in names if name.endswith(("_mean", "_draws"))}
+    return sorted(stems, key=lambda stem: (stem != "design_value", stem))
+
+
 def latest(array: xr.DataArray) -> tuple[np.ndarray, str]:
     """A variable's values on its last day, or in the last year that has any, and that day or year."""
     axis = array.dims[0]

@@ -3,7 +3,7 @@
 Each target picks its own sites, so a map has no seams and does not depend on how it is tiled.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,15 @@ class Candidates:
     """(target, candidate) positions in `sites`."""
     km: np.ndarray
     """(target, candidate)"""
+    _first: dict[Covariance, np.ndarray] = field(default_factory=dict)
+
+    def covariances(self, covariance: Covariance) -> np.ndarray:
+        """(target, candidate). Seasons differ in their sites' errors and seldom in this, so the first is kept."""
+        if (found := self._first.get(covariance)) is None:
+            found = covariance(self.km)
+            if not self._first:
+                self._first[covariance] = found
+        return found
 
     @classmethod
     def find(cls, sites: np.ndarray, targets: np.ndarray, count: int = CANDIDATES) -> "Candidates":
@@ -97,7 +106,7 @@ class Kriging:
             between[np.diag_indices_from(between)] += noise[candidates.sites]
         index, weights, left = greedy_weights(
             between,
-            covariance(candidates.km),
+            candidates.covariances(covariance),
             candidates.index,
             float(covariance(np.zeros(1))[0]),
             size,

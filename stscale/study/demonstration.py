@@ -27,6 +27,9 @@ files = ["simulated_monitors.csv"]
 grid = "12km"
 products = ["design-value", "fourth-highest", "exceedance-days"]
 standard = 2015
+
+[validate]
+folds = 3
 """
 
 

@@ -60,6 +60,12 @@ class Job:
         prediction, scoring = _prediction(study, model, obs, source, progress), _scoring(study, model, obs, source)
         return cls(study, obs, model, stores, prediction, compared, scoring, ahead, clusters, contenders)
 
+    @property
+    def stored(self) -> list[str]:
+        """The stores that the report is about."""
+        stages = {"maps": self.prediction, "forecast": self.ahead, "scores": self.scoring}
+        return ["observations", "fit", *(name for name, wanted in stages.items() if wanted)]
+
     def check_room(self, cluster: Cluster) -> None:
         size = sizing.of_fit(self.model, self.obs, 0)
         sizing.check_memory(size, f"fitting {self.model.name}", cluster.memory_bytes)

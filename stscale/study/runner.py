@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import xarray as xr
-
 from stscale.data.schema import describe
 from stscale.engine import paths
 from stscale.engine.checking import check
@@ -64,16 +62,20 @@ def run(
     if not plan:
         # What is made from a store is replaced freely, once that store is there.
         derived = Output(folder, overwrite or job.stores["fit"].path.exists())
-        for name in ["map.png"] * bool(job.prediction) + ["comparison.csv"] * bool(job.compared):
+        for name in ["report.html"] + ["comparison.csv"] * bool(job.compared):
             Output(folder / name, derived.overwrite).check_file()
         with cluster.connect():
-            for text in _stages(job, derived, settings.title or path.stem, progress):
+            for text in _stages(job, derived, progress):
                 print(text, end="\n\n", flush=True)
-        print(f"Wrote {folder}")
+        from stscale.report.page import write_report  # matplotlib is slow to import
+
+        page = Output(folder / "report.html", derived.overwrite)
+        write_report([folder / f"{name}.zarr" for name in job.stored], page, title=settings.title or path.stem)
+        print(f"Wrote {folder}. Open {page.path}")
     return folder if isinstance(folder, Path) else str(folder)
 
 
-def _stages(job: Job, derived: Output, title: str, progress: bool) -> Iterator[str]:
+def _stages(job: Job, derived: Output, progress: bool) -> Iterator[str]:
     obs, folder, fresh = job.obs, derived.path, job.stores["fit"].overwrite
     manner: dict[str, Any] = {"seed": job.study.seed, "progress": progress}
     save_observations(obs, job.stores["observations"])
@@ -84,8 +86,6 @@ def _stages(job: Job, derived: Output, title: str, progress: bool) -> Iterator[s
         yield describe_checks(tables)
     if job.prediction:
         yield describe_prediction(maps := save(job.prediction, fitted, job.stores["prediction"], progress))
-        if job.prediction.recipe.products:
-            _draw(maps, obs, f"{title} ({job.model.name})", Output(folder / "map.png", derived.overwrite))
         if job.compared:
             table = Output(folder / "comparison.csv", derived.overwrite)
             yield compare(job.model, maps, job.compared, obs, job.prediction, table)
@@ -96,10 +96,3 @@ def _stages(job: Job, derived: Output, title: str, progress: bool) -> Iterator[s
         yield describe_scores(subnetworks.score(job.clusters, job.contenders, folder=Output(folder, fresh), **manner))
     if job.scoring:
         yield describe_scores(validate(obs, store=job.stores["validation"], **job.scoring, **manner))
-
-
-def _draw(maps: xr.Dataset, obs: xr.Dataset, title: str, picture: Output) -> None:
-    from stscale.report.maps import overview  # matplotlib is slow to import
-
-    with picture.replacing() as partial:
-        overview(maps, obs, title).savefig(partial, dpi=110)

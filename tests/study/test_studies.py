@@ -66,7 +66,7 @@ def test_the_shipped_studies_are_valid(path):
 def test_the_demo_maps_its_cities_and_says_that_it_is_simulated(tmp_path, capsys):
     ss.demo(tmp_path)
     assert "SIMULATED" in capsys.readouterr().out
-    assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
+    assert "SIMULATED" in (tmp_path / "report.html").read_text()
     maps = xr.open_zarr(tmp_path / "maps.zarr").sel(year=2023).compute()
     worst = maps.isel(maps["design_value_mean"].argmax(...))
     assert (worst["lon"].item(), worst["lat"].item()) == pytest.approx((-86.2, 39.3), abs=0.6)

@@ -14,8 +14,8 @@ from stscale.data.seasons import Season, calendar, reporting
 from stscale.errors import InputError
 from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Block, Request, Step, year_step
 from stscale.models.multiscale import forecasts, prediction
-from stscale.models.multiscale.anomalies import fit_anomalies
-from stscale.models.multiscale.effects import fit_effects
+from stscale.models.multiscale.anomalies import TRAITS, fit_anomalies
+from stscale.models.multiscale.effects import fit_effects, joined
 from stscale.models.multiscale.fields import gather_year
 from stscale.models.multiscale.flags import find_flags
 from stscale.models.multiscale.posterior import draw_parameters
@@ -81,14 +81,15 @@ class Multiscale(WithWeather):
                 steps.append(Step(f"anomalies/{number}", fit_anomalies, (OBSERVATIONS, *seasons, *anomalies)))
                 anomalies = (steps[-1].name,)
         fitted, further = (*anomalies, "residuals"), _WEATHER if weather else ()
+        effects = partial(fit_effects, names=names, fields=self.fields, seed=seed)
+        panels = tuple(f"panel/{name}" for name in ("level", *TRAITS))
         gather = partial(gather_year, seed=seed)
         return [
             *steps,
             Step("residuals", fit_residuals, seasons),
             Step("dynamics", partial(forecasts.fit_dynamics, weather=weather), (data, *anomalies, *seasons)),
-            Step(
-                "effects", partial(fit_effects, names=names, fields=self.fields, seed=seed), (data, *fitted, *seasons)
-            ),
+            *(Step(name, partial(effects, number=at), (data, *fitted, *seasons)) for at, name in enumerate(panels)),
+            Step("effects", joined, panels),
             *(
                 Step(year_step(year), gather, (OBSERVATIONS, *fitted, "effects", name, "dynamics", *further))
                 for year, name in zip(years, seasons, strict=True)

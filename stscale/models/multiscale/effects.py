@@ -31,9 +31,9 @@ _TRAIT_NOISE = 1e-6
 
 def fit_effects(
     obs: xr.Dataset, anomalies: xr.Dataset, residuals: xr.Dataset, *seasons: xr.Dataset,
-    names: tuple[str, ...], fields: int, seed: int,
+    number: int, names: tuple[str, ...], fields: int, seed: int,
 ) -> xr.Dataset:  # fmt: skip
-    """The parameters of the three panels, and draws of their effects at every site.
+    """The parameters of one of the three panels, the level's first, and draws of its effects at every site.
 
     The level's terms are an intercept, the site covariates, the season means of the daily ones, and the traits.
     A trait's are the first two. Weather is not among `names`: its season means are mostly its stations' drift.
@@ -70,16 +70,22 @@ def fit_effects(
         (panel, [Column(everywhere, trait, exact, design(scaling, at_sites))], np.zeros(len(network)))
         for panel, trait in zip(TRAIT_PANELS, traits, strict=True)
     ]
-    results = [scaling]
-    for panel, columns, spread in panels:
-        results.append(panel.fit(network, columns, spread))
-        point = results[-1][f"{panel.name}_logs"].values
-        results.append(panel.draw(point, network, columns, spread, fields, generator(seed, "effects", panel.name)))
-    effects = xr.merge(results).assign_coords(year=[int(season["year"]) for season in seasons])
+    panel, columns, spread = panels[number]
+    found, rng = panel.fit(network, columns, spread), generator(seed, "effects", panel.name)
+    drawn = panel.draw(found[f"{panel.name}_logs"].values, network, columns, spread, fields, rng)
+    effects = xr.merge([scaling, found, drawn])
+    if number:
+        return effects
+    effects = effects.assign_coords(year=[int(season["year"]) for season in seasons])
     fitted = np.full((len(seasons), len(network), fields), np.nan, np.float32)
     for year, column in enumerate(levels):
         fitted[year, column.present] = column.design @ effects["level_beta"].values + float(scaling["mean_level"])
     return effects.assign(level_trend=(("year", "site", "draw"), fitted))
+
+
+def joined(*panels: xr.Dataset) -> xr.Dataset:
+    """All of `fit_effects`."""
+    return xr.merge([each.compute() for each in panels], compat="override")
 
 
 def design(scaling: xr.Dataset, values: np.ndarray) -> np.ndarray:
