@@ -32,6 +32,10 @@ def test_the_first_steps_run_and_then_every_python_example(tmp_path, monkeypatch
     for words in commands((ROOT / "docs/first-steps.md").read_text()):
         assert main(words) == 0
     assert "SIMULATED" in (tmp_path / "demo/report.html").read_text()
+    lines = (tmp_path / "demo/simulated_monitors.csv").read_text().splitlines(keepends=True)
+    for year in (2017, 2018, 2019):
+        rows = [line.replace(",2021-", f",{year}-") for line in lines if ",2021-" in line]
+        (tmp_path / f"{year}.csv").write_text("".join([lines[0], *rows]))
     for page in PAGES:
         for code in blocks(page.read_text(), "python"):
             exec(code, {"ss": ss, "obs": ss.read("obs.zarr"), "fit": ss.open_fit("fit.zarr")})

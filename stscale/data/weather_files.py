@@ -45,13 +45,15 @@ def with_weather(
             parts.append(_at_step(rows, table.name, DAY if times.is_normalized else HOUR, own))
             units |= {name: {"units": UNITS[name]} for name in UNITS if is_converted(table) and name in parts[-1]}
     rows = pd.concat(_told_apart(parts), ignore_index=True)
+    heights = [each[column] for each in lists if (column := matching("elevation", list(each.columns)))]
+    if "station_elevation" in rows:
+        heights.insert(0, rows.pop("station_elevation").groupby(rows["site"]).last())
     names = [name for name in rows if name not in ("site", "time", "lon", "lat")]
     if clashes := [name for name in names if name in obs.variables or name.startswith("station")]:
         raise InputError(f"weather variable {clashes[0]!r} has the name of another variable; rename its column")
     places = rows.groupby("site")[["lon", "lat"]].last()
     rows = own.drop(rows, ~rows["time"].isin(times), "at times beyond the ozone's")
     obs = obs.assign_coords(weather.station_coordinates(places.index, places.to_numpy()))
-    heights = [each[column] for each in lists if (column := matching("elevation", list(each.columns)))]
     if heights and (metres := reduce(pd.Series.combine_first, heights).reindex(places.index)).notna().all():
         obs.coords["station_elevation"] = "station", metres.to_numpy(float), {"units": "m"}
     for order, name in enumerate(names):

@@ -10,7 +10,7 @@ from stscale.data import weather
 from stscale.data.seasons import calendar, check_step
 from stscale.engine.scoring import as_cases, as_dataset, score_season
 from stscale.errors import InputError, whole_number
-from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, Request, Step, run_steps, year_step
+from stscale.models.base import OBSERVATIONS, Model, Request, Step, needed_for, run_steps, year_step
 from stscale.products.scores import case_scores
 
 _HISTORY_DAYS = 15
@@ -47,7 +47,7 @@ def _hindcast(label: str, model: Model, request: Request, origin: pd.Timestamp, 
     """Fitted to that season so far and the one before. Tomorrow's weather is unknown, and then known exactly."""
     start, tomorrow = f"{origin.year - 1}-01-01", origin + pd.Timedelta(days=1)
     shown, whole = (obs.sel(time=slice(start, end)).compute() for end in (origin, tomorrow))
-    steps = [step for step in model.plan(shown, request.seed) if step.name not in (POSTERIOR, FLAGS)]
+    steps = needed_for([year_step(origin.year)], model.plan(shown, request.seed))
     year = run_steps(steps, {OBSERVATIONS: shown})[year_step(origin.year)]
     monitors = whole.isel(site=whole["ozone"].sel(time=[origin, tomorrow]).notnull().all("time").values)
     request, parts = Request(request.draws, request.seed, True, skipped_days=year.sizes["time"]), []

@@ -22,7 +22,7 @@ from stscale.engine.scoring import By, Scored, all_cases, as_dataset, as_table, 
 from stscale.engine.stores import Output
 from stscale.errors import InputError, some, whole_number
 from stscale.kernels.random import generator
-from stscale.models.base import FLAGS, OBSERVATIONS, POSTERIOR, Model, Request, Step, year_step
+from stscale.models.base import OBSERVATIONS, Model, Request, Step, needed_for, year_step
 from stscale.models.catalogue import as_model, labelled
 from stscale.products.catalogue import as_products
 from stscale.products.ozone import DesignValue
@@ -158,11 +158,7 @@ def _held_out(
                 f"only held-out sites have readings in {some(sorted(lost))}; hold out others, or drop the year"
             )
         for number, (label, (model, request)) in enumerate(models.items()):
-            own = [
-                step
-                for step in model.for_validation().plan(training, request.seed)
-                if step.name not in (POSTERIOR, FLAGS)
-            ]
+            own = needed_for(map(year_step, calendar(training)), model.for_validation().plan(training, request.seed))
             names = {step.name: f"fit/{fold}-{number}/{step.name}" for step in own} | {OBSERVATIONS: shown.name}
             plan += [Step(names[step.name], step.function, tuple(names[need] for need in step.needs)) for step in own]
             for year in calendar(training):

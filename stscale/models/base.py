@@ -52,6 +52,14 @@ def season_size(obs: xr.Dataset) -> tuple[int, int, int]:
     return max(map(len, seasons.values())), obs.sizes["site"], len(seasons)
 
 
+def needed_for(names: Iterable[str], steps: list[Step]) -> list[Step]:
+    """Those steps, and all that they depend on."""
+    needed = set(names)
+    for step in reversed(steps):
+        needed.update(step.needs if step.name in needed else ())
+    return [step for step in steps if step.name in needed]
+
+
 def run_steps(steps: Iterable[Step], results: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """`results`, with those of the steps that it lacks: a whole small fit within one task."""
     results = dict(results)

@@ -59,13 +59,9 @@ class Days:
 
 
 def _first_and_last(value: Any) -> Any:
-    return (
-        (value.split(":") * 2)[: max(2, value.count(":") + 1)]
-        if isinstance(value, str)
-        else (value, value)
-        if isinstance(value, int)
-        else value
-    )
+    if isinstance(value, str) and ":" in value:
+        return value.split(":")
+    return (value, value) if isinstance(value, str | int) else value
 
 
 _Month = Annotated[int, pydantic.Field(ge=1, le=12)]

@@ -40,11 +40,11 @@ _LINES = {
 }  # fmt: skip
 
 
-def tables(found: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
+def tables(named: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
     """A figure for each table of `explore` or `check` that has one, by the table's name."""
     own = {each.__name__[1:]: each for each in (_residuals, _weather_covariance, _correlation, _deformation, _states)}
     figures = {}
-    for name, table in found.items():
+    for name, table in named.items():
         if len(table) and (name in own or (name in _LINES and table[_LINES[name].x].nunique() > 1)):
             figures[name], (axes,) = canvas()
             own[name](axes, table) if name in own else _lines(axes, table, _LINES[name])

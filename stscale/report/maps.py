@@ -89,7 +89,7 @@ def drawn(source: xr.Dataset, shown: list[Panel]) -> Figure:
         if len(sites := np.atleast_1d(source.attrs.get("monitor_lon", []))):
             where = project(sites, np.atleast_1d(source.attrs["monitor_lat"]))
             size = np.clip(1200 / len(sites), 2.5, 16)
-            axes.scatter(*where, size, "black", edgecolors="white", linewidths=0.3, label="monitor", zorder=4)
+            axes.scatter(*where, size, "black", edgecolors="white", linewidths=0.3, label="monitor", zorder=2.5)
         axes.set(xlim=corners[0], ylim=corners[1], aspect=stretch)
         axes.spines[:].set(visible=True, color="0.6")
         _degrees(axes, corners, project)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from stscale.spatial.sphere import SAME_PLACE_KM
 
@@ -55,3 +56,10 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
     """The symmetric one. Twin sites make a covariance singular, and rounding can make it slightly negative."""
     values, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+
+
+def inverse(matrix: np.ndarray) -> tuple[np.ndarray, float]:
+    """The inverse of a positive definite matrix, and the logarithm of its determinant."""
+    factor = np.linalg.cholesky(matrix)
+    lower = lapack.dpotri(factor, lower=True)[0]
+    return lower + np.tril(lower, -1).T, 2 * np.log(factor.diagonal()).sum()

@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 import stscale as ss
+from tests.hourly import with_temperature
 from tests.support import scattered
 from tests.weather import simulate_levels
 
@@ -112,3 +113,10 @@ def test_what_weather_cannot_do_is_refused(read, simulated):
         ss.predict(ss.fit(simulated, ss.Multiscale(weather="none")), "50km", "adjusted-mean")
     with pytest.raises(ss.InputError, match="idw does not forecast"):
         ss.forecast(ss.fit(simulated, "idw"))
+
+
+def test_stations_keep_their_elevation_when_observations_are_read_again(obs):
+    warm = with_temperature(obs)
+    again = ss.read(warm, years=2019)
+    np.testing.assert_allclose(again["station_elevation"], warm["station_elevation"])
+    assert "station_elevation" not in again.data_vars

@@ -7,7 +7,7 @@ from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
 import stscale as ss
 from stscale.models.base import Request
-from stscale.models.dlm import chain, fields, modes, prediction, reverting, temperature, walking
+from stscale.models.dlm import chain, fields, forecasts, modes, prediction, reverting, temperature, walking
 from stscale.models.dlm.sampler import State
 from stscale.spatial.locations import Locations
 from stscale.spatial.sphere import cartesian
@@ -146,7 +146,7 @@ def test_default_predictions_and_forecasts_match_a_dense_gaussian():
     sampler = reverting.Reverting(data)
     state = sampler.start()
     state.point, state.sd = true_point(), DLM["sd_local"]
-    year = fields.further(known_season(sampler, data, state, None, 1600), None, hours(29)[26:], 0)
+    year = forecasts.further(known_season(sampler, data, state, None, 1600), None, hours(29)[26:], 0)
     covariance, design = dlm_covariance(places, 29)
     known = np.pad(root, ((0, 3), (0, 1)), constant_values=np.nan).ravel()
     mean, left = condition(covariance + 1e4 * design @ design.T, known, 0)

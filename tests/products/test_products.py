@@ -79,4 +79,5 @@ def test_scores_of_a_point_forecast_by_hand():
     result = scores(case_scores(np.array([[3.0], [1.0], [9.0], [np.nan]]), np.array([0, 5, np.nan, 1])))
     expected = {"n": 2, "rmse": 12.5**0.5, "mae": 3.5, "bias": -0.5, "crps": 3.5, "coverage": np.nan, "width": np.nan}
     expected["sd"] = np.nan
+    expected |= dict.fromkeys(["coverage_50", "coverage_80", "coverage_90"], np.nan)
     assert result == pytest.approx(expected, nan_ok=True)

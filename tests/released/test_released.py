@@ -11,6 +11,7 @@ import xarray as xr
 
 import stscale as ss
 from stscale.cli.arguments import parser
+from stscale.engine.clusters import Slurm
 from stscale.study import file
 
 HERE = Path(__file__).parent
@@ -59,6 +60,7 @@ def surface():
     }
     named |= {f"Grid.{name}": getattr(ss.Grid, name) for name in ("around", "cmaq")}
     named |= {f"study.{name}": each for name, each in vars(file).items() if getattr(each, "model_fields", None)}
+    named["study.Slurm"] = Slurm
     found = {name: [] for name in named}
     for name, each in named.items():
         if hasattr(each, "model_fields"):

@@ -14,7 +14,7 @@ from stscale.data.names import matching
 from stscale.data.seasons import calendar
 from stscale.errors import InputError, some
 from stscale.models.base import POSTERIOR, Block, Model, Request, Step, year_step
-from stscale.models.bsp import fitting, prediction
+from stscale.models.bsp import fitting, prediction, summaries
 from stscale.models.hourly.season import Hours, at_sites, check_size
 from stscale.models.weather.setting import FROM_TEXT
 from stscale.spatial.locations import Locations
@@ -53,7 +53,7 @@ class BSP(Model):
                 Step(f"hour/{year}-{hour}", partial(fitting.fit_hour, hour=hour), (prepared,)) for hour in range(24)
             ]
             steps += [*hours, Step(year_step(year), fitting.gather, (prepared, *(step.name for step in hours)))]
-        return [*steps, Step(POSTERIOR, fitting.posterior, tuple(map(year_step, calendar(obs))))]
+        return [*steps, Step(POSTERIOR, summaries.posterior, tuple(map(year_step, calendar(obs))))]
 
     def weather_in(self, obs: xr.Dataset) -> tuple[str, ...]:
         return tuple(name for name in self._responses(obs) if "station" in obs[name].dims)
@@ -62,7 +62,7 @@ class BSP(Model):
         return prediction.predict(year, locations, request)
 
     def tables(self, obs: xr.Dataset, years: list[xr.Dataset]) -> list[dict[str, pd.DataFrame]]:
-        return [fitting.tables(year) for year in years]
+        return [summaries.tables(year) for year in years]
 
     def _responses(self, obs: xr.Dataset) -> tuple[str, ...]:
         available = [*weather.stored(obs), *(name for name in covariates.stored(obs) if "time" in obs[name].dims)]

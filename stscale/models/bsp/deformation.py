@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack, null_space
+from scipy.linalg import null_space
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 from scipy.special import expit, xlogy
 
-from stscale.spatial.covariance import Matern, Nugget, Sum
+from stscale.spatial.covariance import Matern, Nugget, Sum, inverse
 from stscale.spatial.sphere import flattened, spread_out
 
 _KNOTS, _GRID, _FOLDS, _FEWEST_SITES = 40, 40, 4, 8
@@ -121,9 +121,7 @@ def _fit(sample: np.ndarray, sites: np.ndarray, warp: Warp, shape: Shape, penalt
         """The deviance of one hour, with the variance at its best."""
         weights, (nugget, common), decay = point[3:].reshape(-1, 2), expit(point[1:3]), np.exp(-point[0])
         km = cdist(moved := plane + terms @ weights, moved)
-        factor = np.linalg.cholesky(Shape(*point[:3]).matrix(km))
-        lower = lapack.dpotri(factor, lower=True)[0]
-        precision = lower + np.tril(lower, -1).T
+        precision, log_determinant = inverse(Shape(*point[:3]).matrix(km))
         variance, falling = np.vdot(precision, sample) / count, np.exp(-decay * km)
         slope = precision - precision @ sample @ precision / variance
         along = slope * falling * ((1 - nugget) * (1 - common) * decay)
@@ -134,7 +132,7 @@ def _fit(sample: np.ndarray, sites: np.ndarray, warp: Warp, shape: Shape, penalt
             (1 - nugget) * common * (1 - common) * np.vdot(slope, 1 - falling),
         ]
         by_weight = 2 * terms.T @ (pull @ moved - pull.sum(axis=1)[:, None] * moved) + 2 * count * penalty * weights
-        value = 2 * np.log(factor.diagonal()).sum() + count * (np.log(variance) + penalty * np.vdot(weights, weights))
+        value = log_determinant + count * (np.log(variance) + penalty * np.vdot(weights, weights))
         return value / count, np.append(gradient, by_weight) / count
 
     bounds = _LIMITS + [(-10.0, 10.0)] * warp.weights.size

@@ -1,10 +1,8 @@
 """One season: the regional terms and the deformation, and then a model for each hour of the day."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import cdist
-from scipy.special import expit
 
 from stscale.kernels.random import generator
 from stscale.models.bsp import regional, staircase
@@ -12,11 +10,10 @@ from stscale.models.bsp.deformation import Shape, Warp, deform
 from stscale.models.hourly.cycles import without_cycles
 from stscale.models.hourly.gaps import roughly_filled
 from stscale.models.hourly.season import Hours, at_sites
-from stscale.spatial.sphere import flattened
 from stscale.spatial.splines import FEWEST_SITES, SplineBasis, Splines
 
 _ROUNDS, _SWEEPS, _MOST_BLOCKS = 3, 6, 4
-_LENGTHS, _SLIGHT = range(2, 7), 0.01
+LENGTHS, _SLIGHT = range(2, 7), 0.01
 DAYS_TOGETHER = 14
 
 
@@ -79,7 +76,7 @@ def prepare(
                 "penalty": penalty,
                 "leakage": ("length", leakage),
                 "correlation_before": _mean_correlation(drawn[0].T @ drawn[0]),
-                "block": block or _LENGTHS[int(np.argmax(leakage >= leakage.max() - _SLIGHT))],
+                "block": block or LENGTHS[int(np.argmax(leakage >= leakage.max() - _SLIGHT))],
             }
         )
         .assign_coords(time=hours.times, year=year)
@@ -130,43 +127,6 @@ def gather(prepared: xr.Dataset, *hours: xr.Dataset) -> xr.Dataset:
     return kept.merge(xr.concat([each.compute() for each in hours], "hour"))
 
 
-def posterior(*years: xr.Dataset) -> xr.Dataset:
-    """Estimates only, as coordinates over `year`."""
-    rows = [
-        {
-            "block": int(year["block"]),
-            "ar1": year["slopes"].values[0],
-            "ar2": year["slopes"].values[1],
-            "range": np.exp(year["pooled_shape"].values[0]),
-            "nugget": expit(year["pooled_shape"].values[1]),
-            "bending_penalty": float(year["penalty"]),
-            "steps": len(np.unique(year["first_day"])),
-        }
-        for year in years
-    ]
-    table = pd.DataFrame(rows, pd.Index([int(year["year"]) for year in years], name="year")).round(4)
-    short = [f"{int(year['year'])} hour {hour}" for year in years for hour in np.flatnonzero(~year["converged"].values)]
-    return table.to_xarray().set_coords(list(table)).assign_attrs(approximation="", unconverged=", ".join(short))
-
-
-def tables(year: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """Dou's check of leakage, where the deformation puts the sites, and each hour's hyperparameters."""
-    warp, position, shapes = warp_of(year), year["position"].values, year["shape"].values
-    leakage = {"block": _LENGTHS, "correlation": year["leakage"].values, "before_ar": float(year["correlation_before"])}
-    places = pd.DataFrame(np.hstack([flattened(position, warp.knots), warp(position)[:, :2]]))
-    places = places.set_axis(["east", "north", "deformed_east", "deformed_north"], axis=1)
-    places.insert(0, "site", year["site_id"].values)
-    hours = {
-        "hour": range(24),
-        "range": np.exp(shapes[:, 0]),
-        "nugget": expit(shapes[:, 1]),
-        "common": expit(shapes[:, 2]),
-    }
-    hours |= {"variance": year["within"].values[:, -1, -1], "freedom": year["freedom"].values}
-    found = {"leakage": pd.DataFrame(leakage), "deformation": places, "hours": pd.DataFrame(hours)}
-    return {name: table.assign(year=int(year["year"])) for name, table in found.items()}
-
-
 def warp_of(year: xr.Dataset) -> Warp:
     return Warp(year["warp_knots"].values, year["warp_weights"].values)
 
@@ -202,7 +162,7 @@ def _variances(shocks: np.ndarray, position: np.ndarray, wanted: bool) -> Spline
 def _leakage(shocks: np.ndarray, correlation: np.ndarray) -> np.ndarray:
     """(length) the mean correlation between sites that a separable model of blocks of that length finds."""
     white, result = shocks @ np.linalg.inv(np.linalg.cholesky(correlation)).T, []
-    for length in _LENGTHS:
+    for length in LENGTHS:
         windows = [np.lib.stride_tricks.sliding_window_view(each, length, axis=0) for each in (white, shocks)]
         within = np.linalg.cholesky(np.einsum("tsa,tsb->ab", windows[0], windows[0]))
         turned = (windows[1] @ np.linalg.inv(within).T).swapaxes(0, 1).reshape(len(correlation), -1)

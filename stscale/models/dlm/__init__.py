@@ -15,7 +15,7 @@ from stscale.data.names import matching
 from stscale.data.seasons import calendar
 from stscale.errors import InputError, some
 from stscale.models.base import OBSERVATIONS, POSTERIOR, Block, Request, Step, year_step
-from stscale.models.dlm import chain, fields, prediction, temperature
+from stscale.models.dlm import chain, fields, forecasts, prediction, states, temperature
 from stscale.models.hourly.season import Hours, check_size, distances
 from stscale.models.schedule import Schedule
 from stscale.models.weather.setting import FROM_TEXT, WithWeather
@@ -147,12 +147,12 @@ class DLM(WithWeather):
 
     def extend(self, year: xr.Dataset, obs: xr.Dataset, days: pd.DatetimeIndex, seed: int) -> xr.Dataset:
         times = year.indexes["time"].append(days)
-        return fields.further(
+        return forecasts.further(
             year, next((obs[name].reindex(time=times) for name in self.weather_in(obs)), None), days, seed
         )
 
     def tables(self, obs: xr.Dataset, years: list[xr.Dataset]) -> list[dict[str, pd.DataFrame]]:
-        return [fields.tables(year) for year in years]
+        return [states.tables(year) for year in years]
 
     def _sampling(
         self, steps: list[Step], data: str, periods: list[chain.Period], hours: Hours, schedule: Schedule, seed: int

@@ -1,4 +1,4 @@
-"""A season's stored draws, from the chains' snapshots; and those draws run on into the next hours.
+"""A season's stored draws, from the chains' snapshots.
 
 Components that are kriged with the same weights are stored as one field.
 """
@@ -6,17 +6,15 @@ Components that are kriged with the same weights are stored as one field.
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.special import logit
 
 from stscale.kernels.random import generator
-from stscale.models.blocks import extended, split_draws
+from stscale.models.blocks import split_draws
 from stscale.models.dlm import chain, temperature
 from stscale.models.dlm.calibration import calibrate
 from stscale.models.dlm.walking import Fixed
-from stscale.models.hourly.season import distances, harmonics
-from stscale.spatial.covariance import Covariance, Matern, Nugget, Sum, square_root
+from stscale.spatial.covariance import Covariance, Matern, Nugget, Sum
 
 
 class Part(NamedTuple):
@@ -118,62 +116,3 @@ def _segments(data: xr.Dataset, periods: list[chain.Period], blocks: list[tuple[
         starts, ranges = [period.hours.start for period in periods], [median("range", each) for each in blocks]
     nugget = 0.0 if periods[0].study else median("nugget", blocks[0])
     return {"first_hour": ("segment", starts), "range": ("segment", ranges), "nugget": nugget}
-
-
-def further(year: xr.Dataset, readings: xr.DataArray | None, times: pd.DatetimeIndex, seed: int) -> xr.Dataset:
-    """See `Model.extend`. `readings` are of temperature."""
-    year, rng, terms = year.compute(), generator(seed, "forecast", str(times[0])), harmonics(times)
-    rho, km = year["persistence"].values, distances(*[year["position"].values] * 2)
-
-    def run(state: np.ndarray, rho: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        for shock in shocks:
-            shock += rho * state
-            state = shock
-        return shocks
-
-    normals = rng.standard_normal((len(times), *year["last_paths"].shape))
-    level, coefficient = run(year["last_paths"].values, rho[-2:], year["path_sd"].values * normals).swapaxes(0, 1)
-    cycle = year["mean_cycle"].values
-    more: dict[str, Any] = {}
-    common = level + terms @ cycle
-    for part in parts_of(year, -1):
-        matrix = part.covariance(km) if not year["nugget"] else _with_twins(part.covariance(km), km, year)
-        field, root = 0, square_root(matrix) * part.moves
-        for each in part.components:
-            shocks = root @ rng.standard_normal((len(times), *year["last_states"].shape[1:]))
-            states = run(year["last_states"].values[each], rho[each], shocks)
-            field = field + states * (terms @ year["weights"].values[-1, each])[:, None]
-        more |= split_draws(part.name, np.swapaxes(field, 0, 1))
-    if readings is not None:
-        warmth = temperature.further(year, readings, len(times), rng)
-        more |= {str(name): (each.dims, each.values) for name, each in warmth.data_vars.items()}
-        more["pieces"] = ("piece", "time"), (pieces := temperature.pieces(warmth))
-        common += coefficient * (warmth["temperature_common"].values - pieces[0, :, None])
-    paths = {"common": common, "level": level + cycle[0], "coefficient": coefficient}
-    return extended(
-        year, times, more | {name: (("time", "draw"), each.astype(np.float32)) for name, each in paths.items()}
-    )
-
-
-def _with_twins(matrix: np.ndarray, km: np.ndarray, year: xr.Dataset) -> np.ndarray:
-    """Two monitors at one place each have their own nugget."""
-    return matrix - float(year["nugget"]) * ((km == 0) - np.eye(len(km)))
-
-
-def tables(year: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """The smoothed states, on the square-root scale."""
-    times, paths = year.indexes["time"], {"level": "level"}
-    paths |= {"coefficient": "coefficient", "temperature_slope": "lapse_per_km"} if "pieces" in year else {}
-    states = pd.DataFrame({"time": times})
-    for name, label in paths.items():
-        states[label], states[f"{label}_sd"] = year[name].values.mean(axis=1), year[name].values.std(axis=1, ddof=1)
-    mean, sites = year["amplitude_mean"].values, year["site_id"].values
-    if "cycle_weights" in year:  # the part of a site's lasting cycle that is in phase
-        shared, own = year["mean_cycle"].values.mean(axis=1)[1:].reshape(2, 2), year["cycle_weights"].values[:, 1:]
-        mean = mean + np.einsum("sjk,jk->js", own.reshape(-1, 2, 2), shared / np.linalg.norm(shared, axis=1)[:, None])
-    amplitudes = pd.DataFrame({"time": times.repeat(len(sites)), "site": np.tile(sites, len(times))})
-    for cycle, hours in enumerate((24, 12)):
-        amplitudes[f"amplitude_{hours}"] = mean[:, cycle].ravel()
-        amplitudes[f"amplitude_{hours}_sd"] = year["amplitude_sd"].values[:, cycle].ravel()
-    ranges = pd.DataFrame({"start": times[year["first_hour"].values], "range": year["range"].values})
-    return {"states": states, "amplitudes": amplitudes, "ranges": ranges}

@@ -17,6 +17,7 @@ from stscale.models.dlm.modes import Modes, draw_common
 from stscale.models.dlm.paths import Walk
 from stscale.models.dlm.sampler import Drawn, Misfit, Sampler, State, peaks, waves
 from stscale.models.hourly.gaps import move_gaps, roughly_filled
+from stscale.spatial.covariance import inverse
 
 # A point has the logarithms of the range and of SDs over the local level's, and the logits of shares and persistences.
 _RANGE, _NUGGET, _LEVEL, _LEVEL_RHO, _ERROR, _SD_24, _SD_12, _LOCAL_RHO, _AMPLITUDE_RHO = range(9)
@@ -36,9 +37,8 @@ class _Space:
     """The sites' correlation at a point."""
 
     def __init__(self, km: np.ndarray, point: np.ndarray) -> None:
-        self.factor = np.linalg.cholesky(correlation(km, np.exp(point[_RANGE]), expit(point[_NUGGET])))
-        lower = lapack.dpotri(self.factor, lower=True)[0]
-        self.precision, self.log_determinant = lower + np.tril(lower, -1).T, 2 * np.log(self.factor.diagonal()).sum()
+        self.matrix = correlation(km, np.exp(point[_RANGE]), expit(point[_NUGGET]))
+        self.precision, self.log_determinant = inverse(self.matrix)
         self.load = self.precision.sum() ** 0.5
         """Of what is common, on the first mode."""
         self.first = self.precision.sum(axis=1) / self.load
@@ -46,7 +46,7 @@ class _Space:
     @cached_property
     def rotation(self) -> np.ndarray:
         """(site, mode). A reflection puts the sites' weighted mean first."""
-        whitening = solve_triangular(self.factor, np.eye(len(self.factor)), lower=True)
+        whitening = lapack.dtrtri(np.linalg.cholesky(self.matrix), lower=True)[0]
         mirror = whitening.sum(axis=1) / self.load
         mirror[0] += 1
         return (np.outer(mirror, mirror @ whitening) / mirror[0] - whitening).T

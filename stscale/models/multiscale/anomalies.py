@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from stscale.models.multiscale.likelihood import Mixture, Scale, estimate, inverse, most_probable
+from stscale.models.multiscale.likelihood import Mixture, Scale, estimate, most_probable
 from stscale.models.multiscale.network import Network, overlap
+from stscale.spatial.covariance import inverse
 
 DAILY = Mixture(
     (Scale("local", 0.35, 120), Scale("regional", 0.7, 300, smoothness=1.5), Scale("common", 0.4)),

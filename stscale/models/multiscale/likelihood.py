@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
-from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from stscale.spatial.covariance import Matern, Sum
@@ -83,13 +82,6 @@ class Mixture:
             Matern(1 / next(ranges) if scale.km else 0.0, scale.smoothness, sd**2)
             for scale, sd in zip(self.scales, values, strict=False)
         )
-
-
-def inverse(matrix: np.ndarray) -> tuple[np.ndarray, float]:
-    """The inverse of a positive definite matrix, and the logarithm of its determinant."""
-    factor = np.linalg.cholesky(matrix)
-    lower = lapack.dpotri(factor, lower=True)[0]
-    return lower + np.tril(lower, -1).T, 2 * np.log(factor.diagonal()).sum()
 
 
 def most_probable(

@@ -6,9 +6,9 @@ from scipy.optimize import minimize_scalar
 
 from stscale.data.seasons import Season
 from stscale.models.multiscale.anomalies import Anomalies
-from stscale.models.multiscale.likelihood import inverse
 from stscale.models.multiscale.network import Network
 from stscale.models.multiscale.volatility import Surroundings
+from stscale.spatial.covariance import inverse
 from stscale.spatial.gaps import Gaps
 
 OUTLYING = 2.5

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, lu_factor, lu_solve
 
-from stscale.models.multiscale.likelihood import inverse
 from stscale.models.multiscale.network import overlap
+from stscale.spatial.covariance import inverse
 
 
 class Column(NamedTuple):
