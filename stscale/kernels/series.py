@@ -67,10 +67,13 @@ def compose(
     weights: np.ndarray,
     slots: np.ndarray,
     gaps: np.ndarray,
+    first: int,
+    squared: bool,
 ) -> None:
     """Turn unit noise into level + shift + amplitude (anomaly + volatility gap) + volatility sd noise, in place.
 
     by_draw: (target, 3, draw) level, amplitude and sd. by_day: (target, 3, day) shift, anomaly and volatility.
+    Its days are the season's, of which the block's begin at `first`. If `squared`, the result is as after `square`.
     `gap` is a weighted sum over the target's sites (`index`, `weights`) that lack the day's reading. For those,
     slots (day, site) gives a row of `gaps` (row, draw), and for the others it is negative.
     """
@@ -102,10 +105,12 @@ def compose(
                 for draw in range(draws):
                     gap[draw] += a * one[draw]
             row = block[target, day]
-            shift, anomaly, volatility = by_day[target, 0, day], by_day[target, 1, day], by_day[target, 2, day]
+            today = by_day[target, :, first + day]
+            shift, anomaly, volatility = today[0], today[1], today[2]
             for draw in range(draws):
                 signal = amplitude[draw] * (anomaly + volatility * gap[draw])
-                row[draw] = level[draw] + shift + signal + volatility * sd[draw] * row[draw]
+                root = level[draw] + shift + signal + volatility * sd[draw] * row[draw]
+                row[draw] = (root * root if root > 0 else float32(0)) if squared else root
 
 
 @kernel

@@ -57,11 +57,11 @@ def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Itera
         if own_share is not None:
             noise.dilute(block, own_share)
         persistence.apply(*block)
-        today = np.ascontiguousarray(by_day[where, :, when])
-        compose(values, by_draw[where], today, kriging.index[where], kriging.weights[where], slots[when], gaps)
+        near = kriging.index[where], kriging.weights[where]
+        compose(values, by_draw[where], by_day[where], *near, slots[when], gaps, when.start, not adjustment)
         if adjustment:
             adjustment.add(block)
-        square(values)
+            square(values)
         yield block
 
 
