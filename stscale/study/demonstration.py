@@ -29,7 +29,10 @@ products = ["design-value", "fourth-highest", "exceedance-days"]
 standard = 2015
 
 [validate]
-folds = 3
+holdout = [
+    "SIM-04", "SIM-08", "SIM-12", "SIM-16", "SIM-20", "SIM-24", "SIM-28", "SIM-32", "SIM-36", "SIM-40", "SIM-44",
+    "SIM-48", "SIM-52", "SIM-56", "SIM-60",
+]
 """
 
 
