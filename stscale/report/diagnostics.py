@@ -96,7 +96,8 @@ def _correlation(axes: Axes, table: pd.DataFrame) -> None:
 def _deformation(axes: Axes, table: pd.DataFrame) -> None:
     last = table[table["year"] == table["year"].max()]
     ends = last[["east", "north", "deformed_east", "deformed_north"]].to_numpy().reshape(-1, 2, 2)
-    axes.add_collection(LineCollection(list(ends), colors="0.6", linewidths=0.6))
+    ends = ends - ends.mean(axis=0)
+    axes.add_collection(LineCollection(list(ends), colors="0.6", linewidths=0.6, zorder=0))
     for at, name in enumerate(("on the map", "deformed")):
         axes.scatter(ends[:, at, 0], ends[:, at, 1], 10, label=name)
     axes.set_aspect("equal")

@@ -108,6 +108,7 @@ def test_the_deformation_recovers_a_planted_warp_without_folding(planted):
     found, unbent = (np.std(np.log(pdist(each) / truth)) for each in (warp(cartesian(others)), cartesian(others)))
     assert not warp.folds()
     assert found < 0.06
+    assert warp(cartesian(places)).var(axis=0).sum() == pytest.approx(cartesian(places).var(axis=0).sum(), rel=0.01)
     assert unbent > 0.2 or planted is np.asarray
     mirrored = deformation.Warp(warp.knots, np.eye(*warp.weights.shape) * [-2, 0])
     assert mirrored.folds()

@@ -108,7 +108,11 @@ def deform(sample: np.ndarray, sites: np.ndarray, bend: bool) -> tuple[Warp, Sha
     # The stiffest that is within a standard error of the best.
     excess = losses - losses[losses.sum(axis=1).argmin()]
     penalty = list(fits)[np.argmax(excess.mean(axis=1) <= excess.std(axis=1) / len(sites) ** 0.5)]
-    return *fits[penalty], penalty
+    # The map's size trades off against the range, so it is given that of the network.
+    (warp, shape), affine = fits[penalty], np.eye(*still.weights.shape)
+    factor = (still(sites).var(axis=0).sum() / warp(sites).var(axis=0).sum()) ** 0.5
+    warp = replace(warp, weights=factor * (warp.weights + affine) - affine)
+    return warp, shape._replace(range=shape.range + float(np.log(factor))), penalty
 
 
 def _fit(sample: np.ndarray, sites: np.ndarray, warp: Warp, shape: Shape, penalty: float) -> tuple[Warp, Shape]:
