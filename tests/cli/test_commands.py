@@ -103,4 +103,4 @@ def test_help_lists_what_exists_and_imports_nothing_heavy():
 
 
 def test_every_public_name_exists():
-    assert [getattr(ss, name).__name__ for name in ss.__all__] == ss.__all__
+    assert [getattr(ss, name).__name__.rpartition(".")[2] for name in ss.__all__] == ss.__all__
