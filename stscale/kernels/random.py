@@ -78,13 +78,15 @@ def to_normals(bits: np.ndarray, sd: np.float32, scale: np.ndarray, out: np.ndar
 
     One bit gives the sign, and 31 the two-sided tail probability p. Then sqrt(-log(p (2 - p))) is nearly
     proportional to the normal quantile, from the centre to the far tail, and one polynomial mends the difference.
-    There is no branch. The largest value is 6.3. Two short loops keep the processor busier than a long one.
+    There is no branch. The largest value is 6.3. Short loops keep the processor busier than a long one.
     """
     for i in range(len(bits)):
         tail = (float32(int32(bits[i] >> uint32(1))) + float32(0.5)) * float32(2.0**-31)
-        out[i] = _log(tail * (float32(2) - tail))
+        out[i] = tail * (float32(2) - tail)
     for i in range(len(bits)):
-        root = np.sqrt(abs(out[i]))
+        out[i] = np.sqrt(abs(_log(out[i])))
+    for i in range(len(bits)):
+        root = out[i]
         size = float32(sd * scale[i] * root * _polynomial(_STRETCH, root - float32(2)))
         out[i] = uint32(size.view(uint32) | uint32(bits[i] << uint32(31))).view(float32)
 
@@ -117,7 +119,8 @@ def _log(x: np.float32) -> np.float32:
 
 @inlined
 def _polynomial(c: tuple[float, ...], x: np.float32) -> np.float32:
-    total = float32(c[0])
-    for power in range(1, 8):
-        total = total * x + float32(c[power])
-    return total
+    """The odd and the even powers are summed apart, so that neither waits for the other."""
+    odd, even, square = float32(c[0]), float32(c[1]), x * x
+    for power in range(2, 8, 2):
+        odd, even = odd * square + float32(c[power]), even * square + float32(c[power + 1])
+    return odd * x + even

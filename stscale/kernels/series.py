@@ -31,13 +31,18 @@ def centre(block: np.ndarray) -> None:
     draws = block.shape[2]
     if draws >= 50:
         rows, scale = block.reshape(-1, draws), float32(np.sqrt(draws / (draws - 1)))
-        for i in range(len(rows)):
-            row, total = rows[i], float32(0)
-            for draw in range(draws):
-                total += row[draw]
-            mean = total / float32(draws)
-            for draw in range(draws):
-                row[draw] = (row[draw] - mean) * scale
+        means = np.empty(16, float32)
+        for start in range(0, len(rows), len(means)):  # in batches, so that no row waits for its own sum
+            batch = rows[start : start + len(means)]
+            for i in range(len(batch)):
+                total = float32(0)
+                for draw in range(draws):
+                    total += batch[i, draw]
+                means[i] = total / float32(draws)
+            for i in range(len(batch)):
+                mean = means[i]
+                for draw in range(draws):
+                    batch[i, draw] = (batch[i, draw] - mean) * scale
 
 
 @kernel
@@ -83,34 +88,24 @@ def compose(
         for site in range(sites):
             absent[site, absences[site]] = day
             absences[site] += slots[day, site] >= 0
-    gap, counts = np.empty(draws, float32), np.empty(days, np.uint32)
-    rows, shares = np.empty((days, index.shape[1]), np.uint32), np.empty((days, index.shape[1]), float32)
+    gap = np.zeros((days, draws), float32)
     for target in range(block.shape[0]):
-        level, amplitude, sd = by_draw[target, 0], by_draw[target, 1], by_draw[target, 2]
-        counts[:] = 0
         for k in range(index.shape[1]):
-            own = np.uint32(index[target, k])
+            own, weight = np.uint32(index[target, k]), weights[target, k]
             for number in range(absences[own]):
                 when = absent[own, number]
-                rows[when, counts[when]], shares[when, counts[when]] = slots[when, own], weights[target, k]
-                counts[when] += 1
+                slot = np.uint32(slots[when, own])
+                for draw in range(draws):
+                    gap[when, draw] += weight * gaps[slot, draw]
         for day in range(days):
-            gap[:] = 0
-            for k in range(1, counts[day], 2):
-                one, other, a, b = gaps[rows[day, k - 1]], gaps[rows[day, k]], shares[day, k - 1], shares[day, k]
-                for draw in range(draws):
-                    gap[draw] += a * one[draw] + b * other[draw]
-            if counts[day] % 2:
-                one, a = gaps[rows[day, counts[day] - 1]], shares[day, counts[day] - 1]
-                for draw in range(draws):
-                    gap[draw] += a * one[draw]
-            row = block[target, day]
-            today = by_day[target, :, first + day]
-            shift, anomaly, volatility = today[0], today[1], today[2]
+            today = np.uint64(first + day)
+            shift, anomaly, volatility = by_day[target, 0, today], by_day[target, 1, today], by_day[target, 2, today]
             for draw in range(draws):
-                signal = amplitude[draw] * (anomaly + volatility * gap[draw])
-                root = level[draw] + shift + signal + volatility * sd[draw] * row[draw]
-                row[draw] = (root * root if root > 0 else float32(0)) if squared else root
+                level, amplitude, sd = by_draw[target, 0, draw], by_draw[target, 1, draw], by_draw[target, 2, draw]
+                signal = amplitude * (anomaly + volatility * gap[day, draw])
+                root = level + shift + signal + volatility * sd * block[target, day, draw]
+                block[target, day, draw] = (root * root if root > 0 else float32(0)) if squared else root
+                gap[day, draw] = 0
 
 
 @kernel

@@ -15,8 +15,8 @@ from stscale.spatial.covariance import Covariance
 from stscale.spatial.kriging import Field
 from stscale.spatial.locations import Locations
 
-_BLOCK_DAYS = 16
-_BLOCK_VALUES = 200_000
+_BLOCK_DAYS = 32
+_BLOCK_VALUES = 400_000
 _COHERENT_LANES = 256
 _DEPARTURE_NEIGHBOURS = 12
 

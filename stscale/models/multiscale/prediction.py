@@ -93,7 +93,7 @@ def _covariates(year: xr.Dataset, locations: Locations, past: int) -> tuple[np.n
         doubt = np.maximum(loadings @ (sds**2 - year["weather_variance_at_monitors"].values[:, None]), 0)
     columns = np.reshape(series, (-1, year.sizes["time"], len(locations)))
     means = centred(columns[:, :past])[0]
-    shift = np.einsum("cd,cdt->td", year["slope"].values, columns - means[:, None])
+    shift = (year["slope"].values[:, :, None] * (columns - means[:, None])).sum(axis=0).T
     return np.reshape(fixed, (-1, len(locations))).T, means[: len(daily) - len(weather)].T, shift, doubt
 
 

@@ -31,7 +31,7 @@ class Residuals:
         return cls(*(float(stored[field.name]) for field in fields(cls)))
 
     def volatility(self, roughness: np.ndarray) -> np.ndarray:
-        return self.variance_factor**0.5 * roughness ** (self.roughness_power / 2)
+        return self.variance_factor**0.5 * np.exp(self.roughness_power / 2 * np.log(roughness))
 
     def correlation(self, lags: np.ndarray) -> np.ndarray:
         return (1 - self.slow_share) * self.rho_fast**lags + self.slow_share * self.rho_slow**lags
