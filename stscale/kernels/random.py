@@ -10,12 +10,9 @@ from numpy import float32, int32, uint32, uint64
 
 from stscale.kernels import inlined, kernel
 
-# Least-squares fits, highest power first. Together they give normal quantiles to within 3e-4.
-_LOG = (-0.10008915, 0.16036466, -0.17208998, 0.19920461, -0.24974647, 0.33334496, -0.50000276, 0.99999997)
-_STRETCH = (
-    8.32873373e-06, -9.30278500e-05, 1.63126996e-04, 9.55133297e-04,
-    -3.55523143e-03, -1.62190036e-03, 3.73079891e-02, 1.30225434e00,
-)  # fmt: skip
+# Near-minimax fits, highest power first. Together they give normal quantiles to within 2e-4.
+_LOG = (0.17721858, -0.27111142, 0.33632532, -0.49944083, 0.99996708)
+_STRETCH = (-4.5662015e-05, 6.6696369e-04, -3.1198836e-03, 2.2464663e-03, 1.7452348e-02, -4.3459047e-03, 1.2546637)
 _ROOT_HALF_BITS = 0x3F3504F3
 
 
@@ -87,7 +84,7 @@ def to_normals(bits: np.ndarray, sd: np.float32, scale: np.ndarray, out: np.ndar
         out[i] = np.sqrt(abs(_log(out[i])))
     for i in range(len(bits)):
         root = out[i]
-        size = float32(sd * scale[i] * root * _polynomial(_STRETCH, root - float32(2)))
+        size = float32(sd * scale[i] * root * _polynomial(_STRETCH, root))
         out[i] = uint32(size.view(uint32) | uint32(bits[i] << uint32(31))).view(float32)
 
 
@@ -119,8 +116,7 @@ def _log(x: np.float32) -> np.float32:
 
 @inlined
 def _polynomial(c: tuple[float, ...], x: np.float32) -> np.float32:
-    """The odd and the even powers are summed apart, so that neither waits for the other."""
-    odd, even, square = float32(c[0]), float32(c[1]), x * x
-    for power in range(2, 8, 2):
-        odd, even = odd * square + float32(c[power]), even * square + float32(c[power + 1])
-    return odd * x + even
+    total = float32(c[0])
+    for power in range(1, len(c)):
+        total = total * x + float32(c[power])
+    return total

@@ -17,7 +17,7 @@ def test_bits_map_to_normal_quantiles_from_the_centre_to_the_last_tail():
     for sign_bit, sign in ((0, 1), (1, -1)):
         out = np.empty(len(counts), np.float32)
         to_normals((2 * counts + sign_bit).astype(np.uint32), np.float32(1), np.ones(len(out), np.float32), out)
-        np.testing.assert_allclose(out, sign * expected, atol=3e-4)
+        np.testing.assert_allclose(out, sign * expected, atol=2e-4)
 
 
 def test_the_distribution_is_normal_with_full_tails():
