@@ -22,10 +22,11 @@ class Matern:
     def __call__(self, km: np.ndarray) -> np.ndarray:
         if self.decay == 0:
             return np.full_like(km, self.variance)
-        h = self.decay * km
-        falling = self.variance * np.exp(-h)
+        falling = np.exp(km * -self.decay)
+        falling *= self.variance
         if self.smoothness == 0.5:
             return falling
+        h = self.decay * km
         return falling * {1.5: lambda: 1 + h, 2.5: lambda: 1 + h + h * h / 3}[self.smoothness]()
 
 

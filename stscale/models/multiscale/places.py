@@ -59,7 +59,8 @@ class Places:
             noise = Noise(self._request, name, self._locations, int(year["year"]) if yearly else 0, field, centred=True)
             variance = kriging.sd[:, None] ** 2 + own
             values = kriging.apply(year[f"{name}_shared"].values)
-            values += np.sqrt(variance) * doubt * noise.once(len(doubt), own / np.maximum(variance, 1e-30))
+            share = own / np.maximum(variance, 1e-30) if self._locations.coherent else None
+            values += np.sqrt(variance) * doubt * noise.once(len(doubt), share)
             values[self._at_site] += year[f"{name}_own"].values[self._nearest[self._at_site]]
             return values
 

@@ -29,7 +29,9 @@ _ABSENT = 1e100
 def predict(stored: xr.Dataset, locations: Locations, request: Request) -> Iterator[Block]:
     """See `Model.predict`. Draws beyond those stored reuse them, with noise of their own."""
     draws = request.among(stored.sizes["draw"])
-    year = stored.drop_vars(["gap", f"{ANOMALY}_departure"], errors="ignore").compute().isel(draw=draws)
+    year = stored.drop_vars(["gap", f"{ANOMALY}_departure"], errors="ignore").compute()
+    if not np.array_equal(draws, np.arange(stored.sizes["draw"])):
+        year = year.isel(draw=draws)
     days, (field, monitors) = year["time"].values, _field(year)
     kriging = locations.kriging(field)
     kriging = replace(kriging, sites=monitors[kriging.sites])

@@ -1,6 +1,7 @@
 """What kriging leaves at a monitor: how its size follows the local roughness, and how long it lasts."""
 
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 import xarray as xr
@@ -47,18 +48,25 @@ class Persistence:
 
     def __init__(self, residuals: Residuals, places: int, days: int, draws: int) -> None:
         self._rhos, self._state = (residuals.rho_fast, residuals.rho_slow), np.zeros((places, 2, draws), np.float32)
-        self._gains = np.empty((days, 3), np.float32)
-        covariance, kept = np.diag([1 - residuals.slow_share, residuals.slow_share]), np.outer(self._rhos, self._rhos)
-        fresh = covariance * (1 - kept)
-        for day in range(days):
-            sd = covariance.sum() ** 0.5
-            gain = covariance.sum(axis=1) / sd
-            self._gains[day] = sd, *gain
-            covariance = kept * (covariance - np.outer(gain, gain)) + fresh
+        self._gains = _gains(residuals, days)
 
     def apply(self, places: slice, days: slice, normals: np.ndarray) -> None:
         """`normals` (place, day, draw) changes in place."""
         colour(normals, self._state[places], self._gains[days], *self._rhos)
+
+
+@lru_cache(maxsize=8)
+def _gains(residuals: Residuals, days: int) -> np.ndarray:
+    """The `gains` of `colour`. Every tile and season of a fit asks for the same."""
+    gains, rhos = np.empty((days, 3), np.float32), (residuals.rho_fast, residuals.rho_slow)
+    covariance, kept = np.diag([1 - residuals.slow_share, residuals.slow_share]), np.outer(rhos, rhos)
+    fresh = covariance * (1 - kept)
+    for day in range(days):
+        sd = covariance.sum() ** 0.5
+        gain = covariance.sum(axis=1) / sd
+        gains[day] = sd, *gain
+        covariance = kept * (covariance - np.outer(gain, gain)) + fresh
+    return gains
 
 
 def fit_residuals(*seasons: xr.Dataset) -> xr.Dataset:
